@@ -1,0 +1,30 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(gpuccp LANGUAGES NONE)
+
+# Without a usable compiler the package still installs, and runs on NumPy.
+include(CheckLanguage)
+check_language(CXX)
+if(CMAKE_CXX_COMPILER)
+  enable_language(CXX)
+  find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+endif()
+if(NOT Python_FOUND OR MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(WARNING "No GCC or Clang with Python headers: installing without the cpu back end.")
+  return()
+endif()
+find_package(nanobind CONFIG REQUIRED)
+
+# One module per instruction set, so that the linker cannot mix their inline functions.
+function(add_kernels name)
+  nanobind_add_module(${name} NOMINSIZE cpu_fallback/src/module.cpp)
+  target_include_directories(${name} PRIVATE kernels_cuda/include)
+  target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
+  target_compile_options(${name} PRIVATE -O3 -fno-math-errno -fno-trapping-math -Wall ${ARGN})
+  install(TARGETS ${name} LIBRARY DESTINATION cpu_fallback)
+endfunction()
+
+add_kernels(_baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(_avx2 -mavx2 -mfma)
+  add_kernels(_avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mfma)
+endif()

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := pyproject.toml CMakeLists.txt $(wildcard cpu_fallback/src/* kernels_cuda/include/*)
+
+.PHONY: demo test sanitize lint bench
+
+demo: .venv/installed
+	$(BIN)/gpuccp demo
+
+test: .venv/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+# The emulated CUDA kernels again, under the address and thread sanitizers.
+sanitize: .venv/installed-test
+	GPUCCP_SANITIZE=address,undefined $(BIN)/pytest tests/test_cuda_launch.py
+	GPUCCP_SANITIZE=thread $(BIN)/pytest tests/test_cuda_launch.py
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/python -m bench
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@ .venv/installed

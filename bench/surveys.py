@@ -1,0 +1,39 @@
+"""The benchmark's surveys: 100,000 traces of 1500 samples at 2 ms, with skidded stations."""
+
+import numpy as np
+
+import gpuccp
+from gpuccp import Layout
+
+SAMPLES, DT = 1500, 0.002
+LAYERS = gpuccp.VelocityModel([0, 100, 400, 800], [1600, 2200, 2900, 3500], [400, 850, 1400, 1900])
+UNIFORM = gpuccp.VelocityModel.constant(2750, 1375)
+LAYOUTS = {
+    "2-D line": Layout.line(
+        shots=500, shot_interval=50, channels=200, receiver_interval=25, near_offset=12.5, split=True
+    ),
+    "3-D patch": Layout.orthogonal(
+        shot_lines=5,
+        shot_line_interval=300,
+        shots=40,
+        shot_interval=50,
+        receiver_lines=10,
+        receiver_line_interval=200,
+        channels=50,
+        receiver_interval=50,
+    ),
+}
+
+
+def noise_survey(layout, samples=SAMPLES):
+    """No leading zeros, and no two offsets alike: nothing to take a short cut on."""
+    random = np.random.default_rng(0)
+    placed = layout.placed((500_000, 6_000_000), 70)
+    sources, receivers = (points + random.uniform(-1, 1, points.shape) for points in (placed.sources, placed.receivers))
+    _, first, shot = np.unique(placed.sources, axis=0, return_index=True, return_inverse=True)
+    data = random.standard_normal((len(layout), samples), np.float32)
+    return gpuccp.Survey(data, sources[first][shot], receivers, dt=DT)
+
+
+def write_model(path, model):
+    np.savetxt(path, np.c_[model.depth, model.vp, model.vs], delimiter=",", header="depth,vp,vs", comments="")

@@ -1,0 +1,49 @@
+"""Timing rivals in turn, so that a slow spell of the machine falls on all of them."""
+
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+GPUCCP = str(Path(sys.executable).with_name("gpuccp"))
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """``seconds[0] / seconds[1]``, and the target that it is held to."""
+
+    job: str
+    what: str
+    seconds: tuple[float, float]
+    at_most: float | None = None
+    at_least: float | None = None
+    note: str = ""
+
+    @property
+    def value(self):
+        return self.seconds[0] / self.seconds[1]
+
+    @property
+    def verdict(self):
+        if self.at_most is not None:
+            return f"<= {self.at_most:g} {'met' if self.value <= self.at_most else 'MISSED'}"
+        if self.at_least is not None:
+            return f">= {self.at_least:g} {'met' if self.value >= self.at_least else 'MISSED'}"
+        return ""
+
+
+def medians(*jobs, rounds=5, warm_up=True):
+    """The median time of each callable."""
+    times = [[] for _ in jobs]
+    for _ in range(rounds + warm_up):
+        for job, record in zip(jobs, times, strict=True):
+            started = time.perf_counter()
+            job()
+            record.append(time.perf_counter() - started)
+    return tuple(statistics.median(record[warm_up:]) for record in times)
+
+
+def process(*words):
+    return lambda: subprocess.run([str(word) for word in words], check=True, stdout=subprocess.DEVNULL)

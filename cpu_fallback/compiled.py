@@ -1,0 +1,114 @@
+"""The ``cpu`` back end: the kernels' headers compiled for this processor, run on threads."""
+
+import importlib
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from kernels_cuda.records import FRACTION, OUTCOME, Samples, StackTables
+
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
+_TILE_BYTES = 768 << 10  # of sums: what stays in a core's second-level cache
+_BEYOND_GRID = 1 << 40
+
+
+def instruction_sets() -> tuple[str, ...]:
+    """Those that this processor runs, widest last. Raises ImportError if nothing was compiled."""
+    widest = importlib.import_module("cpu_fallback._baseline").widest_module()
+    return INSTRUCTION_SETS[: INSTRUCTION_SETS.index(widest) + 1]
+
+
+def _bytes(records: np.ndarray) -> np.ndarray:
+    return records.view(np.uint8)
+
+
+class CpuBackend:
+    """Compiled kernels on ``threads`` threads."""
+
+    name = "cpu"
+    piece_bytes = 256 << 20
+
+    def __init__(self, threads: int, instructions: str | None = None) -> None:
+        instructions = instructions or instruction_sets()[-1]
+        self.kernels = importlib.import_module(f"cpu_fallback._{instructions}")
+        self.threads = threads
+        self.description = f"cpu ({instructions}, {threads} thread{'s' * (threads > 1)})"
+
+    def in_parallel(self, work: Callable[[Any], None], items: Iterable[Any]) -> None:
+        with ThreadPoolExecutor(self.threads) as pool:
+            list(pool.map(work, items))
+
+    def in_slices(self, work: Callable[[slice], None], count: int) -> None:
+        step = -(-count // (4 * self.threads)) or 1
+        self.in_parallel(work, (slice(start, start + step) for start in range(0, count, step)))
+
+    def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        fractions, delays = np.empty((2, levels.size, offsets.size), np.float32)
+
+        def work(some: slice) -> None:
+            self.kernels.trace_rays(_bytes(layers), _bytes(levels[some]), offsets, fractions[some], delays[some])
+
+        self.in_slices(work, levels.size)
+        return fractions.T, delays.T
+
+    def stacker(self, tables: StackTables) -> "CpuStacker":
+        return CpuStacker(self, tables)
+
+
+class CpuStacker:
+    """Each thread owns a strip of the grid, so the result does not depend on how many there are."""
+
+    def __init__(self, backend: CpuBackend, tables: StackTables) -> None:
+        self._backend = backend
+        self._tables = tables
+        self._sums = np.zeros(tables.shape, np.float32)
+        self._fold = np.zeros(tables.shape, np.int32)
+        fractions = tables.rays[:, FRACTION, : tables.shape[2]]
+        self._fraction_range = float(fractions.min()), float(fractions.max())
+        self._deep_fraction = fractions[len(fractions) * 2 // 3, -1]
+
+    def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]:
+        tables = self._tables
+        rows, columns = (
+            np.clip(axis["bin"] + (axis["span"] * self._deep_fraction).astype(np.int32), 0, size - 1)
+            for axis, size in zip((traces["row"], traces["column"]), tables.shape, strict=False)
+        )
+        outcomes = np.zeros(traces.size, OUTCOME)
+        arguments = (
+            *map(_bytes, (tables.job, tables.layers, tables.levels)),
+            *(tables.rays, tables.mute, tables.per_sample, samples.words, int(samples.encoding)),
+            *(_bytes(traces), self._cache_order(rows, columns, traces["node"]), _bytes(outcomes)),
+            *(self._sums, self._fold, *self._fraction_range),
+        )
+        self._backend.in_parallel(
+            lambda strip: self._backend.kernels.stack(*arguments, *strip), self._strips(rows, columns)
+        )
+        return [outcomes]
+
+    def _cache_order(self, rows: np.ndarray, columns: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """By tile of the output, then by offset: both the sums and the table rows stay in cache."""
+        row_count, column_count, samples = self._tables.shape
+        bins = max(_TILE_BYTES // (4 * samples), 1)
+        height = min(row_count, int(bins**0.5))
+        tiles = (rows // height).astype(np.int64) * column_count + columns // (bins // height)
+        keys = (tiles * len(self._tables.rays) + nodes) * nodes.size + np.arange(nodes.size)
+        return np.sort(keys) % nodes.size
+
+    def _strips(self, rows: np.ndarray, columns: np.ndarray) -> list[tuple[bool, int, int]]:
+        """Strips with equal numbers of traces, cut across the longer side of the piece."""
+        of_rows = bool(np.ptp(rows) > np.ptp(columns))
+        totals = np.bincount(rows if of_rows else columns).cumsum()
+        threads = self._backend.threads
+        cuts = set(np.searchsorted(totals, totals[-1] * np.arange(1, threads) / threads).tolist())
+        return [(of_rows, *ends) for ends in pairwise([-_BEYOND_GRID, *sorted(cuts), _BEYOND_GRID])]
+
+    def drain(self) -> list[np.ndarray]:
+        return []
+
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        sums, fold = (array.reshape(-1, array.shape[-1]) for array in (self._sums, self._fold))
+        self._backend.in_slices(lambda some: self._backend.kernels.normalise(sums[some], fold[some]), len(sums))
+        return self._sums, self._fold

@@ -1,0 +1,89 @@
+// Python bindings. Every function runs on the calling thread, without the GIL.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <stdexcept>
+
+#include "stack.h"
+
+namespace nb = nanobind;
+
+namespace {
+
+template <class T> using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
+using Bytes = Array<const uint8_t>;
+using Rows = nb::ndarray<const unsigned, nb::ndim<2>, nb::device::cpu>;
+
+void require(bool condition, const char* what) {
+  if (!condition) throw std::invalid_argument(what);
+}
+
+// Structured arrays cross as bytes.
+template <class Record, class Raw> Record* records(const Raw& bytes, size_t count) {
+  require(bytes.size() == count * sizeof(Record), "records have the wrong size");
+  return (Record*)bytes.data();
+}
+
+Piece piece_of(const Rows& words, int encoding, int samples) {
+  require((int)words.shape(1) == samples && (words.stride(1) == 1 || samples == 1), "traces have the wrong shape");
+  return {words.data(), words.stride(0), encoding};
+}
+
+// Fills (levels, offsets) arrays.
+void trace_rays(Bytes layers, Bytes level_bytes, Array<const float> offsets, Array<float> fractions,
+                Array<float> delays) {
+  const FlushDenormals flush;
+  const Index count = offsets.size(), level_count = fractions.shape(0);
+  const Level* levels = records<const Level>(level_bytes, level_count);
+  for (Index k = 0; k < level_count; ++k)
+    for (Index i = 0; i < count; i += kLanes) {
+      const int some = lesser<Index>(kLanes, count - i);
+      const auto ray = trace_ray((const Layer*)layers.data(), levels[k], load_some(offsets.data() + i, some));
+      store_some(fractions.data() + k * count + i, ray.fraction, some);
+      store_some(delays.data() + k * count + i, ray.delay, some);
+    }
+}
+
+void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays, Array<const float> mute,
+           bool per_sample, Rows words, int encoding, Bytes trace_bytes, Array<const int64_t> order,
+           Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float low_fraction, float high_fraction,
+           bool of_rows, Index begin, Index end) {
+  const StackJob job = *records<const StackJob>(job_bytes, 1);
+  const StackTables tables{(const Layer*)layers.data(), records<const Level>(levels, job.samples), rays.data(),
+                           mute.data()};
+  require(sums.size() == (size_t)job.rows * job.columns * job.samples && fold.size() == sums.size(),
+          "the output has the wrong shape");
+  const Trace* traces = records<const Trace>(trace_bytes, words.shape(0));
+  const Strip strip{of_rows, begin, end};
+  std::vector<int> own;
+  for (size_t n = 0; n < order.size(); ++n)
+    if (strip.may_meet(traces[order.data()[n]], low_fraction, high_fraction)) own.push_back(order.data()[n]);
+  const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, words.shape(0))};
+  (per_sample ? stack_strip<true> : stack_strip<false>)(job, tables, piece_of(words, encoding, job.input_samples),
+                                                        traces, own, strip, out);
+}
+
+const char* widest_module() {
+#if defined(__x86_64__)
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
+      __builtin_cpu_supports("avx512vl"))
+    return "avx512";
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return "avx2";
+#endif
+  return "baseline";
+}
+
+}  // namespace
+
+#define EXPANDED_MODULE(name, variable) NB_MODULE(name, variable)
+
+EXPANDED_MODULE(MODULE_NAME, m) {
+  const auto released = nb::call_guard<nb::gil_scoped_release>();
+  m.def("widest_module", widest_module);
+  m.def("trace_rays", trace_rays, released);
+  m.def("stack", stack, released);
+  m.def(
+      "normalise",
+      [](Array<float> sums, Array<int> fold) { normalise(sums.data(), fold.data(), sums.shape(0), sums.shape(1)); },
+      released);
+}

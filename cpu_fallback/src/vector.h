@@ -1,0 +1,123 @@
+// The primitives of scalar.h for the widest vector that this module is compiled for.
+// Include it before the physics headers, so that their templates find these overloads.
+#pragma once
+#include <cstring>
+
+#include "scalar.h"
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
+#if defined(__AVX512F__)
+constexpr int kLanes = 16;
+#elif defined(__AVX2__)
+constexpr int kLanes = 8;
+#else
+constexpr int kLanes = 4;
+#endif
+
+typedef float Floats __attribute__((vector_size(4 * kLanes)));
+typedef int Ints __attribute__((vector_size(4 * kLanes)));
+typedef unsigned Words __attribute__((vector_size(4 * kLanes)));
+
+template <class Vector> KERNEL Vector load(const void* from) {
+  Vector v;
+  std::memcpy(&v, from, sizeof v);
+  return v;
+}
+KERNEL void store(float* to, Floats v) { std::memcpy(to, &v, sizeof v); }
+
+KERNEL Ints lane_numbers() {
+  static constexpr int numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+  return load<Ints>(numbers);
+}
+
+KERNEL Floats to_real(Ints x) { return __builtin_convertvector(x, Floats); }
+KERNEL Ints to_whole(Floats x) { return __builtin_convertvector(x, Ints); }
+KERNEL Floats from_bits(Words bits) { return (Floats)bits; }
+KERNEL Floats mantissa_of(Words w) { return to_real((Ints)(w & 0xffffffu)); }
+
+template <class Vector, class Function> KERNEL Vector each_lane(Function function) {
+  Vector v;
+  for (int i = 0; i < kLanes; ++i) v[i] = function(i);
+  return v;
+}
+
+// load_some and store_some touch only the first `count` lanes: the rest may be another thread's.
+#if defined(__AVX512F__)
+KERNEL Floats root(Floats x) { return _mm512_maskz_sqrt_ps(0xffff, x); }
+KERNEL Floats round_down(Floats x) { return _mm512_floor_ps(x); }
+KERNEL unsigned lane_bits(Ints mask) { return _mm512_movepi32_mask((__m512i)mask); }
+KERNEL Floats permute(Floats v, Ints from) { return _mm512_maskz_permutexvar_ps(0xffff, (__m512i)from, v); }
+KERNEL Floats load_some(const float* from, int count) { return _mm512_maskz_loadu_ps((1u << count) - 1, from); }
+KERNEL void store_some(float* to, Floats v, int count) { _mm512_mask_storeu_ps(to, (1u << count) - 1, v); }
+#elif defined(__AVX2__)
+KERNEL Floats root(Floats x) { return _mm256_sqrt_ps(x); }
+KERNEL Floats round_down(Floats x) { return _mm256_floor_ps(x); }
+KERNEL unsigned lane_bits(Ints mask) { return _mm256_movemask_ps((__m256)mask); }
+KERNEL Floats permute(Floats v, Ints from) { return _mm256_permutevar8x32_ps(v, (__m256i)from); }
+KERNEL Floats load_some(const float* from, int count) {
+  return _mm256_maskload_ps(from, (__m256i)(lane_numbers() < count));
+}
+KERNEL void store_some(float* to, Floats v, int count) {
+  _mm256_maskstore_ps(to, (__m256i)(lane_numbers() < count), v);
+}
+#else
+KERNEL Floats root(Floats x) {
+  return each_lane<Floats>([&](int i) { return sqrtf(x[i]); });
+}
+KERNEL Floats round_down(Floats x) {
+  const Floats truncated = to_real(to_whole(x));
+  return truncated + to_real(truncated > x);
+}
+KERNEL unsigned lane_bits(Ints mask) { return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8); }
+KERNEL Floats permute(Floats v, Ints from) {
+  return each_lane<Floats>([&](int i) { return v[from[i] & 3]; });
+}
+KERNEL Floats load_some(const float* from, int count) {
+  Floats v{};
+  std::memcpy(&v, from, 4 * count);
+  return v;
+}
+KERNEL void store_some(float* to, Floats v, int count) { std::memcpy(to, &v, 4 * count); }
+#endif
+
+KERNEL bool any_of(Ints mask) { return lane_bits(mask) != 0; }
+
+KERNEL Words swap_bytes(Words w) {
+  return each_lane<Words>([&](int i) { return __builtin_bswap32(w[i]); });
+}
+
+// kLanes consecutive output samples.
+struct Samples {
+  int k;
+  KERNEL Floats of(const float* row) const { return load<Floats>(row + k); }
+  KERNEL Floats number() const { return to_real(k + lane_numbers()); }
+};
+
+struct VectorFind {
+  template <class Test> KERNEL int operator()(int begin, int end, Test test) const {
+    for (int k = begin; k < end; k += kLanes)
+      if (const unsigned hits = lane_bits(test(Samples{k}))) return lesser(k + __builtin_ctz(hits), end);
+    return end;
+  }
+};
+
+KERNEL void add_scaled(float* __restrict to, const float* __restrict from, int count, float scale) {
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes) store(to + i, load<Floats>(to + i) + scale * load<Floats>(from + i));
+  const int rest = count - i;
+  store_some(to + i, load_some(to + i, rest) + scale * load_some(from + i, rest), rest);
+}
+
+// Denormals, common in the tails of wavelets, are slow on a CPU and flushed on the GPU.
+struct FlushDenormals {
+#if defined(__x86_64__)
+  const unsigned saved = _mm_getcsr();
+  FlushDenormals() { _mm_setcsr(saved | 0x8040); }
+  ~FlushDenormals() { _mm_setcsr(saved); }
+#else
+  FlushDenormals() {}
+#endif
+};

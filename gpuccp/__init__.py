@@ -1,0 +1,47 @@
+"""Converted-wave (P down, S up) seismic imaging. Units are metres, seconds and m/s throughout."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .acquisition.grid import Grid as Grid
+    from .acquisition.layout import Layout as Layout
+    from .acquisition.survey import Survey as Survey
+    from .acquisition.survey import read as read
+    from .earth.conversion import conversion_depth as conversion_depth
+    from .earth.conversion import conversion_point as conversion_point
+    from .earth.velocity import VelocityModel as VelocityModel
+    from .errors import GpuccpError as GpuccpError
+    from .errors import GpuccpWarning as GpuccpWarning
+    from .imaging.stack import stack as stack
+    from .imaging.volume import Volume as Volume
+
+# Names load on first use, so that a command pays only for the modules it needs.
+_HOMES = {
+    "GpuccpError": "errors",
+    "GpuccpWarning": "errors",
+    "Grid": "acquisition.grid",
+    "Layout": "acquisition.layout",
+    "Survey": "acquisition.survey",
+    "VelocityModel": "earth.velocity",
+    "Volume": "imaging.volume",
+    "conversion_depth": "earth.conversion",
+    "conversion_point": "earth.conversion",
+    "read": "acquisition.survey",
+    "stack": "imaging.stack",
+}
+__all__ = [*_HOMES, "synthetic"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "synthetic":
+        return import_module(".synthetic", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

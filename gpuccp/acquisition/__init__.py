@@ -1,0 +1,1 @@
+"""Where the data were recorded: layouts, surveys and bin grids."""

@@ -1,0 +1,138 @@
+"""Source and receiver positions, without traces."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compute.arrays import to_host
+from ..errors import GpuccpError, require_positive
+from .grid import unit_vectors
+
+CHUNK = 1 << 15
+
+
+class Geometry(Protocol):
+    """A layout or a survey."""
+
+    @property
+    def name(self) -> str: ...
+
+    def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Sources and receivers of the usable traces, in non-empty chunks."""
+
+
+def as_points(name: str, values: ArrayLike) -> np.ndarray:
+    """(n, 2) of x and y. Positions along a line, (n,), are put on the x axis."""
+    points = np.array(to_host(values), dtype=float)
+    if points.ndim == 1:
+        points = np.column_stack([points, np.zeros_like(points)])
+    if points.ndim != 2 or points.shape[1] != 2 or not len(points):
+        raise GpuccpError(f"{name} must have the shape (traces, 2) or (traces,), not {points.shape}.")
+    if not (finite := np.isfinite(points).all(axis=1)).all():
+        raise GpuccpError(f"{name}: trace {finite.argmin() + 1} has no finite position. Remove that trace.")
+    return points
+
+
+class Layout:
+    """Where each trace's source and receiver are.
+
+    Parameters
+    ----------
+    sources, receivers
+        One (x, y) per trace, in metres, or one x per trace for a line along the x axis.
+    """
+
+    name = "the layout"
+
+    def __init__(self, sources: ArrayLike, receivers: ArrayLike) -> None:
+        self.sources, self.receivers = as_points("sources", sources), as_points("receivers", receivers)
+        if len(self.sources) != len(self.receivers):
+            raise GpuccpError(
+                f"There are {len(self.sources)} sources and {len(self.receivers)} receivers. "
+                "Give one of each per trace."
+            )
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for start in range(0, len(self), CHUNK):
+            yield self.sources[start : start + CHUNK], self.receivers[start : start + CHUNK]
+
+    @classmethod
+    def line(
+        cls,
+        *,
+        shots: int,
+        shot_interval: float,
+        channels: int,
+        receiver_interval: float,
+        near_offset: float,
+        split: bool = False,
+    ) -> "Layout":
+        """A rolling 2-D spread along the x axis, with the first shot at x = 0.
+
+        Parameters
+        ----------
+        shots, channels
+            How many shots, and how many receivers record each.
+        shot_interval, receiver_interval, near_offset
+            In metres.
+        split
+            Put half of the channels on each side of the shot, instead of all ahead of it.
+        """
+        require_positive("each count and interval", shots, shot_interval, channels, receiver_interval)
+        if split and channels % 2:
+            raise GpuccpError(f"A split spread needs an even number of channels, not {channels}.")
+        offsets = near_offset + receiver_interval * np.arange(channels // 2 if split else channels)
+        if split:
+            offsets = np.concatenate([-offsets[::-1], offsets])
+        sources = np.repeat(shot_interval * np.arange(shots), channels)
+        return cls(sources, sources + np.tile(offsets, shots))
+
+    @classmethod
+    def orthogonal(
+        cls,
+        *,
+        shot_lines: int,
+        shot_line_interval: float,
+        shots: int,
+        shot_interval: float,
+        receiver_lines: int,
+        receiver_line_interval: float,
+        channels: int,
+        receiver_interval: float,
+        near_offset: float | None = None,
+    ) -> "Layout":
+        """A 3-D patch: receiver lines along x, and shot lines along y, with the first shot at (0, 0).
+
+        Every shot is recorded on every receiver line. The receiver lines are centred on the shots.
+
+        Parameters
+        ----------
+        shot_lines, shots, receiver_lines, channels
+            How many lines of each kind, and how many stations on each line.
+        shot_line_interval, shot_interval, receiver_line_interval, receiver_interval
+            In metres.
+        near_offset
+            If given, the spread rolls with the shot line and starts this far ahead of it, in
+            metres. Otherwise it is fixed, and centred on the shot lines.
+        """
+        counts = shot_lines, shots, receiver_lines, channels
+        steps = shot_line_interval, shot_interval, receiver_line_interval, receiver_interval
+        require_positive("each count and interval", *counts, *steps)
+        axes = [step * np.arange(count, dtype=float) for count, step in zip(counts, steps, strict=True)]
+        shot_x, shot_y, line_y, station_x = np.meshgrid(*axes, indexing="ij")
+        line_y += axes[1].mean() - axes[2].mean()
+        station_x += axes[0].mean() - axes[3].mean() if near_offset is None else shot_x + near_offset
+        return cls(*(np.stack(pair, axis=-1).reshape(-1, 2) for pair in ((shot_x, shot_y), (station_x, line_y))))
+
+    def placed(self, origin: tuple[float, float] = (0.0, 0.0), azimuth: float = 90.0) -> "Layout":
+        """This layout with its (0, 0) moved to ``origin`` (m) and its x axis turned to ``azimuth``.
+
+        The azimuth is in degrees clockwise from north (+y).
+        """
+        axes = unit_vectors(azimuth)
+        return Layout(self.sources @ axes + origin, self.receivers @ axes + origin)

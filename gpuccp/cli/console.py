@@ -1,0 +1,35 @@
+"""What commands print: progress on standard error, and summaries on standard output."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from ..imaging.streaming import Progress, Report
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def print_rows(rows: Mapping[str, object]) -> None:
+    width = max(map(len, rows))
+    for name, value in rows.items():
+        print(f"{name:<{width}}  " + "".join(c if c.isprintable() else "?" for c in str(value)))
+
+
+def report_rows(report: Report) -> dict[str, str]:
+    skipped = report.traces_skipped.total()
+    return {
+        "back end": report.backend,
+        "traces": f"{report.traces_used:,} used, {skipped:,} skipped" + f" ({report._skipped})" * bool(skipped),
+        "samples": f"{report.samples_used:,} used, {report.samples_off_grid:,} off the grid",
+    }

@@ -1,0 +1,37 @@
+"""``gpuccp demo``."""
+
+from pathlib import Path
+
+from .. import synthetic
+from ..errors import GpuccpError
+from ..imaging.stack import stack
+from ..plots.comparison import comparison_figure
+from ..plots.figures import save
+from .console import print_rows, report_rows
+from .options import MachineFlags, Output
+
+
+def demo(*, output: Output = Path("demo"), machine: MachineFlags = MachineFlags()) -> None:
+    """Stack a synthetic 3-D survey, and draw the result.
+
+    Ray-traces the cavity survey of Wang, Lane and Lawton, and stacks it with asymptotic and with
+    depth-variant binning.
+
+    Parameters
+    ----------
+    output
+        The folder for the prestack file, the stacks, their folds and the picture.
+    """
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise GpuccpError(f"{output}: cannot be made a folder ({error.strerror}). Choose another with -o.") from error
+    survey, model = synthetic.cavity()
+    survey.write(output / "cavity.sgy")
+    exact = stack(survey, model, bin=25, **machine.keywords())
+    asymptotic = stack(survey, model, grid=exact.grid, binning="asymptotic", **machine.keywords())
+    images = {"asymptotic": asymptotic, "depth-variant": exact}
+    for name, image in images.items():
+        image.write(output / f"{name}.sgy", fold=output / f"{name}-fold.sgy")
+    save(comparison_figure(images, time=0.916, window=(0.75, 1.25)), output / "cavity.png")
+    print_rows({"grid": exact.grid, **report_rows(exact.report), "picture": output / "cavity.png"})

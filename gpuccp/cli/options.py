@@ -1,0 +1,108 @@
+"""Flags that several commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Group, Parameter
+
+from ..compute.backends import BackendName
+from ..earth.velocity import VelocityModel
+from ..errors import GpuccpError
+
+Files = Annotated[list[Path], Parameter(name="FILE")]
+Output = Annotated[Path, Parameter(name=["--output", "-o"])]
+Numbers = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
+
+
+def flags(title: str) -> Parameter:
+    """Make a dataclass's fields into flags, under a heading of the help."""
+    return Parameter(name="*", group=Group.create_ordered(title))
+
+
+def numbers(flag: str, text: str | None, separator: str = ",") -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.split(separator)]
+    except ValueError:
+        raise GpuccpError(f"{flag} takes numbers with '{separator}' between them, not {text!r}.") from None
+
+
+def function_of_time(flag: str, text: str | None) -> Any:
+    """'2.1', or '0.5:2.4,1.2:2.0'."""
+    if text is None:
+        return None
+    pairs = [numbers(flag, pair, ":") or [] for pair in text.split(",")]
+    if [len(pair) for pair in pairs] == [1]:
+        return pairs[0][0]
+    if any(len(pair) != 2 for pair in pairs):
+        raise GpuccpError(f"{flag} takes one number, or pairs such as 0.5:2.4,1.2:2.0; not {text!r}.")
+    return pairs
+
+
+@flags("Velocities")
+@dataclass(frozen=True, kw_only=True)
+class VelocityFlags:
+    vp: float | None = None
+    """Constant P velocity, m/s."""
+    vs: float | None = None
+    """Constant S velocity, m/s. Equal to --vp for P-P data."""
+    velocity: Path | None = None
+    """A table: depth,vp,vs (layer tops, interval velocities), or t_pp,vp_rms,t_ps,vps_moveout."""
+
+    def model(self) -> VelocityModel | None:
+        if self.vp is None and self.vs is None:
+            return VelocityModel.read(self.velocity) if self.velocity else None
+        if self.vp is None or self.vs is None or self.velocity:
+            raise GpuccpError("Give both --vp and --vs, or --velocity alone.")
+        return VelocityModel.constant(self.vp, self.vs)
+
+
+@flags("Grid")
+@dataclass(frozen=True, kw_only=True)
+class GridFlags:
+    bin: Numbers = None
+    """DX or DX,DY: bin size along and across the inlines, m. Default: half the receiver interval."""
+    origin: Numbers = None
+    """X,Y of the centre of any one bin, m. Default: bins are centred on midpoints."""
+    azimuth: float | None = None
+    """Inline direction, degrees clockwise from north. Default: that of the receiver lines."""
+    like: Path | None = None
+    """Take the grid and its numbering from this stacked SEG-Y file."""
+
+    def keywords(self) -> dict[str, Any]:
+        return vars(self) | {"bin": numbers("--bin", self.bin), "origin": numbers("--origin", self.origin)}
+
+
+@flags("Machine")
+@dataclass(frozen=True, kw_only=True)
+class MachineFlags:
+    backend: BackendName = "auto"
+    """auto takes the first of the others that works."""
+    threads: int | None = None
+    """Threads of the cpu back end. Default: one for each core."""
+
+    def keywords(self) -> dict[str, Any]:
+        return vars(self)
+
+
+@flags("Picture")
+@dataclass(frozen=True, kw_only=True)
+class PlotFlags:
+    plot: Path | None = None
+    """Draw a section beside its fold, to this .png, .pdf or .svg file."""
+    plot_inline: int | None = None
+    """The inline to draw. Default: the one with the most fold."""
+    plot_crossline: int | None = None
+    """Draw this crossline instead."""
+    plot_time: float | None = None
+    """Draw the time slice at this many seconds instead."""
+
+    def view(self) -> dict[str, Any]:
+        view = {"inline": self.plot_inline, "crossline": self.plot_crossline, "time": self.plot_time}
+        if sum(value is not None for value in view.values()) > bool(self.plot):
+            raise GpuccpError("Give --plot, with at most one of --plot-inline, --plot-crossline and --plot-time.")
+        if self.plot:
+            from ..plots.figures import check_picture
+
+            check_picture(self.plot)
+        return view

@@ -1,0 +1,1 @@
+"""Choosing a back end, and what the machine can hold."""

@@ -1,0 +1,120 @@
+"""The one interface of the three back ends, and the choice among them."""
+
+import ctypes
+import os
+import sys
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from cpu_fallback.compiled import CpuBackend
+from cpu_fallback.reference import NumpyBackend
+from kernels_cuda.records import Samples, StackTables
+
+from ..errors import GpuccpError, require_choice, require_positive, warn
+
+BackendName = Literal["auto", "cuda", "cpu", "numpy"]
+
+
+class Accumulator(Protocol):
+    """Takes pieces of traces. Their outcomes come back in order, but maybe a few calls later."""
+
+    def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]: ...
+    def drain(self) -> list[np.ndarray]: ...
+    def finish(self) -> tuple[Any, Any]: ...
+
+
+class Backend(Protocol):
+    name: str
+    description: str
+    piece_bytes: int
+
+    def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Conversion fractions and moveout in seconds, each of shape (offsets, levels)."""
+
+    def stacker(self, tables: StackTables) -> Accumulator: ...
+
+
+class Unavailable(GpuccpError):
+    """A back end that this machine or installation lacks, as opposed to one that is broken."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _cpu(threads: int | None) -> Backend:
+    try:
+        return CpuBackend(threads or cores())
+    except ImportError as error:
+        raise Unavailable(
+            "The cpu back end was not compiled when gpuccp was installed. Install GCC or Clang and "
+            "Python's headers, then reinstall gpuccp with pip's --no-cache-dir; or use --backend numpy."
+        ) from error
+
+
+def _cuda() -> Backend:
+    if "cupy" not in sys.modules:
+        # Importing CuPy takes most of a second: find out first whether it could be of use.
+        try:
+            ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")
+        except OSError as error:
+            raise Unavailable("The cuda back end needs an NVIDIA GPU and driver. Use --backend cpu here.") from error
+        if find_spec("cupy") is None:
+            raise Unavailable("The cuda back end needs CuPy. Install gpuccp's cuda12 or cuda13 extra.")
+    try:
+        import cupy
+
+        if not cupy.is_available():
+            raise Unavailable("The cuda back end needs an NVIDIA GPU, and CuPy finds none. Use --backend cpu.")
+        from kernels_cuda.backend import CudaBackend
+
+        return CudaBackend()
+    except Unavailable:
+        raise
+    except Exception as error:  # CuPy has no common base class for driver and compiler errors
+        raise GpuccpError(
+            f"The cuda back end did not start ({str(error).strip()[:300]}). Check that the cuda12 or "
+            "cuda13 extra matches the driver, or use --backend cpu."
+        ) from error
+
+
+def named_backend(name: str, threads: int | None = None) -> Backend:
+    return _cuda() if name == "cuda" else _cpu(threads) if name == "cpu" else NumpyBackend()
+
+
+@cache
+def _device_fault(description: str) -> str | None:
+    """What is wrong with this kind of device, found once in a process."""
+    from ..imaging.selfcheck import quick_fault  # a check of the kernels needs the plans above them
+
+    return quick_fault(_cuda())
+
+
+def choose_backend(name: BackendName, threads: int | None = None, *, device_input: bool = False) -> Backend:
+    """``auto`` takes the first that works. One asked for by name never falls back."""
+    require_choice("backend", name, BackendName)
+    if threads is not None:
+        require_positive("threads", threads)
+    if device_input:
+        if name not in ("auto", "cuda"):
+            raise GpuccpError(f"The {name} back end cannot read CuPy arrays. Use cuda, or pass data.get().")
+        return _cuda()
+    if name != "auto":
+        return named_backend(name, threads)
+    try:
+        backend = _cuda()
+        if (fault := _device_fault(backend.description)) is None:
+            return backend
+        warn(f"The GPU failed its check ({fault}), so it is not used. Run gpuccp doctor.")
+    except Unavailable:
+        pass
+    except GpuccpError as error:
+        warn(str(error))
+    try:
+        return _cpu(threads)
+    except Unavailable:
+        warn("Running on NumPy, which is slow: gpuccp was installed without a compiler. See gpuccp doctor.")
+        return NumpyBackend()

@@ -1,0 +1,27 @@
+"""How much memory there is."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+
+def free_memory() -> int:
+    """Bytes that this process can still take: the host's, or its container's if that is less."""
+    limits = []
+    with suppress(OSError, TypeError):
+        limits.append(1024 * int(re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())[1]))  # type: ignore[index]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min(limits, default=8 << 30)
+
+
+def in_words(size: float) -> str:
+    for unit in ("B", "kB", "MB", "GB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:,.1f} TB"

@@ -1,0 +1,1 @@
+"""Velocity models, and the rays through them."""

@@ -1,0 +1,42 @@
+"""How gpuccp reports bad input."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, get_args
+
+
+class GpuccpError(ValueError):
+    """Input that cannot give a right answer. The message names the cause and the remedy."""
+
+
+class GpuccpWarning(UserWarning):
+    """Input that looks wrong, or a guess that was made about it."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, GpuccpWarning, stacklevel=3)
+
+
+def require_choice(name: str, value: object, choices: Any) -> None:
+    """``choices`` is a Literal type."""
+    if value not in get_args(choices):
+        raise GpuccpError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}.")
+
+
+def require_positive(name: str, *values: float) -> None:
+    for value in values:
+        if not (math.isfinite(value) and value > 0):
+            raise GpuccpError(f"{name} must be a positive number, not {value:g}.")
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """'3, 4, 9 and 12 more'."""
+    items = list(items)
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def unreadable(path: Path, error: OSError) -> GpuccpError:
+    return GpuccpError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.")

@@ -1,0 +1,50 @@
+"""The output's time axis, and how each input trace is laid on it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..acquisition.survey import Survey
+from ..errors import GpuccpError
+from ..formats.segy_writer import MOST_SAMPLES
+
+Polarity = Literal["radial", "inline"]
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """Output samples from the earliest input sample to the latest."""
+
+    start: float
+    dt: float
+    samples: int
+    input_samples: int
+
+    @classmethod
+    def of(cls, survey: Survey) -> "TimeAxis":
+        earliest, latest = survey._delays
+        samples = survey.samples + int(np.floor((latest - earliest) / survey.dt + 1e-6))
+        if samples > MOST_SAMPLES:
+            raise GpuccpError(
+                f"{survey.name}: traces of {survey.samples:,} samples that start from {earliest:g} to {latest:g} s "
+                f"need {samples:,} output samples, over the limit of {MOST_SAMPLES:,}. Shorten or resample them."
+            )
+        return cls(earliest, survey.dt, samples, survey.samples)
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.start + self.dt * np.arange(self.samples)
+
+    @property
+    def last(self) -> float:
+        return self.start + self.dt * (self.samples - 1)
+
+    def lag(self, headers: np.ndarray) -> np.ndarray:
+        """Input sample number minus output sample number. Rounding keeps whole lags whole."""
+        return np.round((self.start - headers["delay"]) / self.dt, 5)
+
+
+def polarity_gain(polarity: Polarity, inline_offset: np.ndarray) -> np.ndarray | float:
+    """An inline geophone behind the shot records the radial motion with its sign reversed."""
+    return np.where(inline_offset < -1e-6, -1.0, 1.0) if polarity == "inline" else 1.0

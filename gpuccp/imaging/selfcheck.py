@@ -1,0 +1,75 @@
+"""Comparing a back end's kernels with NumPy on a small survey."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cpu_fallback.reference import NumpyBackend
+from kernels_cuda.records import Encoding, Samples
+
+from ..acquisition.gridding import GridRequest
+from ..acquisition.survey import Survey, _Arrays
+from ..compute.backends import Backend
+from ..earth.conversion import Reflectors
+from ..earth.velocity import VelocityModel
+from ..formats.segy_writer import to_ibm
+from .ccp import CcpRules
+from .stack import run_stack
+
+TOLERANCE = 2e-3
+_LAYERS = VelocityModel([0, 90, 210], [1900, 1700, 2900], [650, 560, 1500])
+_GRID = GridRequest(bin=(25, 40), origin=(3, 7), azimuth=70)
+
+
+class _IbmArrays(_Arrays):
+    def read(self, start: int, stop: int) -> Samples:
+        words = to_ibm(super().read(start, stop).words.view(np.float32))
+        return Samples(words.byteswap(), Encoding.IBM | Encoding.SWAPPED)
+
+
+def _survey(*, ibm: bool = False) -> Survey:
+    random = np.random.default_rng(0)
+    data = np.sin(0.5 * np.arange(150) + random.uniform(0, 7, (48, 1)))
+    survey = Survey(data, *random.uniform(0, 300, (2, 48, 2)), dt=0.004)
+    if ibm:
+        survey._parts[0].__class__ = _IbmArrays
+    return survey
+
+
+def _rays(backend: Backend) -> np.ndarray:
+    reflectors = Reflectors.under_layers(_LAYERS, np.linspace(5, 600, 40))
+    return np.array(backend.trace_rays(reflectors.layers, reflectors.levels, np.linspace(0, 900, 21, dtype="f4")))
+
+
+def _stack(rules: CcpRules, *, ibm: bool = False) -> Callable[[Backend], np.ndarray]:
+    def run(backend: Backend) -> np.ndarray:
+        image = run_stack(_survey(ibm=ibm), rules, _GRID, backend)
+        return np.array([image.data, image.fold])
+
+    return run
+
+
+_RULES = CcpRules(_LAYERS)
+_CHECKS = {
+    "stack by blocks, layers, IBM floats": _stack(_RULES, ibm=True),
+    "stack by blocks, one layer": _stack(CcpRules(VelocityModel.constant(2400, 1100), nmo="none")),
+    "stack by samples": _stack(replace(_RULES, method="samples")),
+    "ray tracing": _rays,
+}
+
+
+def compare(backend: Backend) -> Iterator[tuple[str, str | None]]:
+    """Each check's name, and what is wrong if anything is."""
+    for name, run in _CHECKS.items():
+        try:
+            # A sample within rounding of a bin edge may land on either side: it then shows in 2 bins.
+            wrong = int(np.count_nonzero(~(np.abs(run(backend) - run(NumpyBackend())) <= TOLERANCE)))
+            yield name, f"{wrong} values differ from NumPy's" if wrong > 4 else None
+        except Exception as error:  # a broken driver can raise anything
+            yield name, str(error).strip()[:300] or type(error).__name__
+
+
+def quick_fault(backend: Backend) -> str | None:
+    """The first check alone, which runs every kernel of a stack."""
+    return next(compare(backend))[1]

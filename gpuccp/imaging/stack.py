@@ -1,0 +1,131 @@
+"""Common conversion point stacking."""
+
+import time
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..acquisition.grid import Grid
+from ..acquisition.gridding import GridRequest
+from ..acquisition.survey import Survey
+from ..compute.backends import Backend, BackendName, choose_backend
+from ..compute.memory import free_memory, in_words
+from ..earth.conversion import Binning
+from ..earth.velocity import VelocityModel
+from ..errors import GpuccpError
+from ..formats.output import PathLike
+from .axis import Polarity, TimeAxis
+from .ccp import CcpPlan, CcpRules, Method, Nmo
+from .streaming import Progress, Report, stream
+from .volume import Volume
+
+
+def stack(
+    survey: Survey,
+    model: VelocityModel | None = None,
+    *,
+    bin: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    azimuth: float | None = None,
+    like: PathLike | None = None,
+    grid: Grid | None = None,
+    binning: Binning = "exact",
+    ratio: ArrayLike | None = None,
+    nmo: Nmo = "exact",
+    stretch_mute: float = 50.0,
+    polarity: Polarity = "radial",
+    method: Method = "blocks",
+    backend: BackendName = "auto",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Volume:
+    """Correct for moveout, and average every sample into the bin of its conversion point.
+
+    Parameters
+    ----------
+    survey
+        The traces, in any order.
+    model
+        The velocities. Only asymptotic binning with a ``ratio`` and no moveout does without.
+    bin
+        Bin size in metres: one number, or two for along and across the inline direction. By
+        default half the receiver interval.
+    origin
+        (x, y) of the centre of any one bin, in metres. By default bins are centred on midpoints.
+    azimuth
+        The inline direction in degrees clockwise from north. By default that of the receiver lines.
+    like
+        A stacked SEG-Y file whose grid and line numbers are used instead.
+    grid
+        A whole grid to use instead, such as another image's.
+    binning
+        ``"exact"`` follows the ray. ``"average"`` takes one layer with the average Vp/Vs down to
+        each sample. ``"asymptotic"`` sends a whole trace to one bin.
+    ratio
+        Vp/Vs for binning alone: a number, or (time in seconds, ratio) pairs.
+    nmo
+        ``"exact"`` is ray-traced, ``"shifted"`` is the shifted hyperbola, and ``"none"`` means that
+        the traces are already corrected.
+    stretch_mute
+        Samples that moveout stretches by more than this percentage are left out. ``inf`` keeps all.
+    polarity
+        ``"inline"`` reverses traces whose receiver is behind the source in the inline direction.
+    method
+        ``"samples"`` solves for each sample's conversion point: slow, and there as a check.
+    backend
+        ``"auto"`` takes the first of ``"cuda"``, ``"cpu"`` and ``"numpy"`` that works.
+    threads
+        For the ``cpu`` back end. By default one for each core.
+    progress
+        Called now and then with the work done and the work in all.
+
+    Returns
+    -------
+    Volume
+        The mean of the live samples, and their number. CuPy arrays in give CuPy arrays out.
+    """
+    rules = CcpRules(model, binning, ratio, nmo, stretch_mute, polarity, method)
+    engine = choose_backend(backend, threads, device_input=survey._on_device)
+    return run_stack(survey, rules, GridRequest(grid, like, bin, origin, azimuth), engine, progress)
+
+
+def run_stack(
+    survey: Survey, rules: CcpRules, request: GridRequest, backend: Backend, progress: Progress | None = None
+) -> Volume:
+    started = time.perf_counter()
+    axis = TimeAxis.of(survey)
+    grid = request.resolve(survey, rules.reflectors(axis.times).fraction_range)
+    size = 8 * grid.shape[0] * grid.shape[1] * axis.samples
+    too_large = GpuccpError(
+        f"{survey.name}: a stack and fold of {grid} need {in_words(size)}, too large for the free memory. "
+        "Use a larger --bin, or check for stray coordinates."
+    )
+    if size > free_memory():
+        raise too_large
+    longest = max((np.hypot(*(receivers - sources).T).max() for sources, receivers in survey._pairs()), default=0)
+    plan = CcpPlan(rules, grid, axis, longest, backend)
+    report, done = Report(backend.description), 0
+
+    def advance(traces: int) -> None:
+        nonlocal done
+        done += traces
+        if progress:
+            progress(done, survey.traces)
+
+    try:
+        stacker = backend.stacker(plan.tables)
+        stream(survey._pieces(backend.piece_bytes // (4 * survey.samples)), plan.traces, stacker, report, advance)
+        data, fold = stacker.finish()
+    except MemoryError as error:
+        raise too_large from error
+    if not report.traces_used:
+        raise GpuccpError(
+            f"{survey.name}: no sample reached the grid (traces: {report._skipped}). "
+            "Check the grid, the velocities and the coordinate units."
+        )
+    if backend.name == "cuda" and not survey._on_device:
+        data, fold = data.get(), fold.get()
+    report.seconds = time.perf_counter() - started
+    inputs = (*survey._paths, *(rules.model._paths if rules.model else ()), request.like)
+    notes = {"input": survey.name, **rules.notes(axis.times)}
+    return Volume(data, fold, grid, axis.dt, axis.start, report, "CCP stack", notes, inputs)

@@ -1,0 +1,101 @@
+"""Turning arrival times into traces."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..acquisition.layout import Layout
+from ..acquisition.survey import Survey
+from ..earth.velocity import VelocityModel
+from ..errors import GpuccpError, require_choice, require_positive
+from ..imaging.axis import Polarity, polarity_gain
+from .events import Reflector, Scatterer
+
+_CHUNK = 8192
+
+
+def record(
+    layout: Layout,
+    model: VelocityModel,
+    events: Iterable[Reflector | Scatterer],
+    *,
+    dt: float = 0.004,
+    samples: int = 501,
+    delay: float = 0.0,
+    frequency: float = 25.0,
+    noise: float = 1e-6,
+    polarity: Polarity = "radial",
+    seed: int = 0,
+) -> Survey:
+    """Record P-S primaries with a zero-phase Ricker wavelet.
+
+    Times are ray-traced through the model. Amplitudes are the events' own: there is no spreading
+    and no variation with angle.
+
+    Parameters
+    ----------
+    layout
+        The sources and receivers.
+    model
+        The velocities.
+    events
+        The reflectors and scatterers.
+    dt, samples, delay
+        The sample interval in seconds, the number of samples, and the first one's time in seconds.
+    frequency
+        The wavelet's peak frequency, in Hz.
+    noise
+        The standard deviation of white Gaussian noise. The default is a trace of it: with none,
+        the silence before the first arrival is exactly zero, and counts as muted.
+    polarity
+        ``"inline"`` reverses the traces whose receiver has a lower x than their source.
+    seed
+        For the noise.
+    """
+    require_positive("each of dt, samples and frequency", dt, samples, frequency)
+    require_choice("polarity", polarity, Polarity)
+    if not noise >= 0:
+        raise GpuccpError(f"noise must be 0 or more, not {noise:g}.")
+    events, random = list(events), np.random.default_rng(seed)
+    half = int(1.5 / (frequency * dt)) + 1  # beyond this the wavelet is under 1e-8
+    data = np.zeros((len(layout), samples), np.float32)
+    for start in range(0, len(layout), _CHUNK):
+        block, sources, receivers = (v[start : start + _CHUNK] for v in (data, layout.sources, layout.receivers))
+        gain = np.broadcast_to(polarity_gain(polarity, (receivers - sources)[:, 0]), len(block))
+        for event in events:
+            centre = (event._arrivals(model, sources, receivers) - delay) / dt
+            index = np.round(centre)[:, None] + np.arange(-half, half + 1)
+            trace, tap = np.nonzero((index >= 0) & (index < samples))
+            sample = index[trace, tap].astype(int)
+            phase = (np.pi * frequency * dt * (sample - centre[trace])) ** 2
+            block[trace, sample] += event.amplitude * gain[trace] * (1 - 2 * phase) * np.exp(-phase)
+        if noise:
+            block += noise * random.standard_normal(block.shape, np.float32)
+    return Survey(data, layout.sources, layout.receivers, dt=dt, delay=delay)
+
+
+def cavity(*, noise: float = 0.1) -> tuple[Survey, VelocityModel]:
+    """The physical-model survey of Wang, Lane and Lawton, ray-traced: 23,940 traces of 1.5 s at 1 ms.
+
+    A slab's base at 980 m has an 800 m by 500 m cavity whose roof is at 840 m.
+
+    Parameters
+    ----------
+    noise
+        The standard deviation of white noise. Reflections have a peak of 1.
+    """
+    layout = Layout.orthogonal(
+        shot_lines=7,
+        shot_line_interval=200,
+        shots=19,
+        shot_interval=50,
+        receiver_lines=10,
+        receiver_line_interval=100,
+        channels=18,
+        receiver_interval=50,
+        near_offset=200,
+    )
+    model = VelocityModel.constant(vp=2750, vs=1375)
+    outline = (625, 1425, 200, 700)
+    events = [Reflector(840, within=outline), Reflector(980, outside=outline)]
+    return record(layout, model, events, dt=0.001, samples=1501, frequency=30, noise=noise), model

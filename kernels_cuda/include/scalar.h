@@ -1,0 +1,40 @@
+// The few primitives that the physics is written in. NVRTC has no standard headers, so none is
+// assumed. Templates over `Real` take a float here, or the CPU's vector type from vector.h.
+#pragma once
+
+#ifdef __CUDACC__
+#define KERNEL __device__ __forceinline__
+#else
+#include <math.h>
+#define KERNEL inline __attribute__((always_inline))
+#endif
+
+typedef long long Index;
+constexpr float kFar = 1e30f;
+
+KERNEL float root(float x) { return sqrtf(x); }
+KERNEL float round_down(float x) { return floorf(x); }
+KERNEL bool any_of(bool x) { return x; }
+KERNEL float to_real(int x) { return (float)x; }
+KERNEL int to_whole(float x) { return (int)x; }
+
+KERNEL float from_bits(unsigned bits) {
+#ifdef __CUDACC__
+  return __uint_as_float(bits);
+#else
+  float value;
+  __builtin_memcpy(&value, &bits, sizeof value);
+  return value;
+#endif
+}
+
+template <class T> KERNEL T lesser(T a, T b) { return a < b ? a : b; }
+template <class T> KERNEL T greater(T a, T b) { return a > b ? a : b; }
+template <class T> KERNEL T clamp(T x, T low, T high) { return lesser(greater(x, low), high); }
+
+// One output sample. vector.h has the counterpart for a run of consecutive samples.
+struct Sample {
+  int k;
+  KERNEL float of(const float* row) const { return row[k]; }
+  KERNEL float number() const { return (float)k; }
+};

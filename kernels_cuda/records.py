@@ -1,0 +1,70 @@
+"""What every back end is handed. The record types mirror the structs in ``include/records.h``."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+from typing import Any
+
+import numpy as np
+
+
+def _record(**fields: Any) -> np.dtype:
+    return np.dtype(list(fields.items()))
+
+
+LAYER = _record(thickness="f4", vp="f4", vs="f4")
+LEVEL = _record(layers_above="i4", thickness="f4", vp="f4", vs="f4", fastest="f4")
+AXIS = _record(bin="i4", start="f4", span="f4")
+TRACE = _record(row=AXIS, column=AXIS, offset="f4", node="i4", weight="f4", lag="f4", gain="f4")
+OUTCOME = _record(first_live="i4", landed="i4", missed="i4")
+SINC = _record(even=("f4", 4), odd=("f4", 4), quadratic=("f4", 4))
+STACK_JOB = _record(
+    rows="i4",
+    columns="i4",
+    samples="i4",
+    input_samples="i4",
+    pitch="i4",
+    moveout="i4",
+    first_depth="f4",
+    depth_step="f4",
+    sinc=SINC,
+)
+
+#: Rows of the ray table at each offset node.
+FRACTION, SLACK, SHIFT = range(3)
+#: Spare values after each table row: a whole vector can be read from the last sample on.
+TABLE_PADDING = 16
+#: ``first_live`` of a trace that holds a NaN or a sample beyond ``LARGEST_SAMPLE``.
+UNUSABLE = -1
+LARGEST_SAMPLE = 1e30
+
+
+class Encoding(IntFlag):
+    """How the 32-bit words of a piece of traces are to be read."""
+
+    NATIVE = 0
+    SWAPPED = 1
+    IBM = 2
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Undecoded samples: ``words`` is (traces, samples) of uint32, with contiguous rows."""
+
+    words: Any
+    encoding: Encoding = Encoding.NATIVE
+
+
+@dataclass(frozen=True)
+class StackTables:
+    """Everything about a stack that is the same for all traces."""
+
+    job: np.ndarray  # one STACK_JOB
+    layers: np.ndarray  # LAYER
+    levels: np.ndarray  # LEVEL, one per output sample
+    rays: np.ndarray  # (offset nodes, 3, pitch)
+    mute: np.ndarray  # (pitch,) the longest live offset at each output sample
+    per_sample: bool
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return int(self.job["rows"][0]), int(self.job["columns"][0]), int(self.job["samples"][0])

@@ -1,0 +1,79 @@
+"""The launch code and every entry point, on small awkward cases. ``make sanitize`` runs this file."""
+
+import os
+
+import numpy as np
+import pytest
+from emulation import program
+from physics import SLOW_LAYER, UNIFORM, assert_same_image, scattered
+
+from gpuccp import GpuccpError, Grid, Survey, stack
+from gpuccp.acquisition.gridding import GridRequest
+from gpuccp.compute.backends import named_backend
+from gpuccp.imaging import selfcheck
+from gpuccp.imaging.ccp import CcpRules
+from gpuccp.imaging.stack import run_stack
+from kernels_cuda.source import cuda_source
+
+GRID = Grid((100, 100), 70, (4, 5), 75)
+
+
+def test_the_doctor_runs_every_kernel(cupy):
+    assert not any(dict(selfcheck.compare(named_backend("cuda"))).values())
+    assert {entry[1] for entry in cupy.log if entry[0] == "launch"} == set(program.signatures(cuda_source()))
+
+
+@pytest.mark.parametrize(
+    ("samples", "model", "nmo", "method"),
+    [(1, UNIFORM, "none", "blocks"), (33, UNIFORM, "none", "samples"), (97, SLOW_LAYER, "exact", "blocks")],
+)
+def test_traces_that_leave_the_grid_and_the_time_axis(cupy, samples, model, nmo, method):
+    survey = scattered(13, samples, size=450, delay=np.linspace(-0.02, 0.0171, 13))
+    receivers = survey.receivers
+    receivers[3] = 1e12, -1e15
+    survey = Survey(survey.load(), survey.sources, receivers, dt=0.004, delay=survey._column("delay"))
+    image, expected = (stack(survey, model, grid=GRID, nmo=nmo, method=method, backend=b) for b in ("cuda", "numpy"))
+    assert_same_image(image, expected)
+    assert image.report.samples_off_grid == expected.report.samples_off_grid > 0
+
+
+def test_one_piece_is_sent_while_another_is_at_work(cupy):
+    backend, survey = named_backend("cuda"), scattered(20, 70, size=400)
+    backend.piece_bytes = 5 * 4 * 70
+    in_flight = []
+
+    def progress(*_):
+        streams = {entry[2] for entry in cupy.log if entry[:2] == ("launch", "stack_blocks")}
+        in_flight.append(sum(bool(stream.queue) for stream in streams))
+
+    image = run_stack(survey, CcpRules(UNIFORM), GridRequest(GRID), backend, progress)
+    assert in_flight == [2, 2, 0, 0]
+    assert_same_image(image, stack(survey, UNIFORM, grid=GRID, backend="numpy"))
+
+
+def test_device_arrays_stay_on_the_device(cupy):
+    survey = scattered(20, 140, size=400)
+    on_device = Survey(cupy.asarray(survey.load())[:, :70], survey.sources, survey.receivers, dt=0.004)
+    image = stack(on_device, UNIFORM, grid=GRID)
+    assert isinstance(image.data, cupy.ndarray)
+    assert isinstance(image.fold, cupy.ndarray)
+    assert not {entry[1] for entry in cupy.log if entry[0] == "download"} & {4 * 20 * 70, 4 * image.data.size}
+    expected = stack(
+        Survey(survey.load()[:, :70], survey.sources, survey.receivers, dt=0.004),
+        UNIFORM,
+        grid=GRID,
+        backend="numpy",
+    )
+    np.testing.assert_allclose(image.data.get(), expected.data, atol=2e-4)
+    with pytest.raises(GpuccpError, match="CuPy arrays"):
+        stack(on_device, UNIFORM, grid=GRID, backend="cpu")
+
+
+@pytest.mark.skipif(not os.environ.get("GPUCCP_SANITIZE"), reason="runs under make sanitize")
+def test_the_sanitizer_catches_a_planted_fault(cupy):
+    body = "x[0] += 1;" if os.environ["GPUCCP_SANITIZE"] == "thread" else "if (threadIdx.x == 4) x[4] = 1;"
+    kernel = cupy.RawModule(code=f'extern "C" __global__ void bad(int* x) {{ {body} }}').get_function("bad")
+    values = cupy.zeros(4, np.int32)
+    kernel((2,), (32,), (values,))
+    with pytest.raises(RuntimeError, match=r"data race|heap-buffer-overflow"):
+        values.get()

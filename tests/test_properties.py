@@ -1,0 +1,83 @@
+"""What must hold for any survey."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from physics import LAYERS, SLOW_LAYER, UNIFORM, assert_same_image, scattered
+
+from cpu_fallback.compiled import CpuBackend
+from gpuccp import Grid, Layout, Survey, VelocityModel, stack
+from gpuccp.acquisition.gridding import GridRequest
+from gpuccp.compute.backends import named_backend
+from gpuccp.imaging.ccp import CcpRules
+from gpuccp.imaging.stack import run_stack
+
+seeds = st.integers(0, 2**32)
+models = st.sampled_from([UNIFORM, LAYERS, SLOW_LAYER, VelocityModel.constant(1500, 2500)])
+binnings = st.sampled_from(["exact", "average", "asymptotic"])
+few = settings(max_examples=8)
+
+
+@few
+@given(seeds, models, binnings, st.floats(0, 360), st.integers(1, 130), st.floats(-0.1, 0.5))
+def test_every_live_sample_lands_once_or_is_counted(backend, seed, model, binning, azimuth, samples, delay):
+    random = np.random.default_rng(seed)
+    first = np.append(0, random.integers(0, samples + 1, 29))
+    data = (np.arange(samples) >= first[:, None]) * random.uniform(1, 2, (30, samples))
+    stations = 12.5 * random.integers(-30, 30, (2, 30, 2))  # a lattice, so that ties are common
+    stations[:, 0] = 0
+    survey = Survey(data, *stations, dt=0.004, delay=delay)
+    options = {"binning": binning, "nmo": "none", "backend": backend}
+    whole = stack(survey, model, bin=25, azimuth=azimuth, **options)
+    assert whole.report.samples_off_grid == 0
+    assert (whole.fold.sum(axis=(0, 1)) == np.count_nonzero(data, axis=0)).all()
+    assert (whole.data * whole.fold).sum(axis=(0, 1)) == pytest.approx(data.sum(axis=0), rel=1e-5)
+    part = stack(survey, model, grid=Grid((0, 0), 25, (6, 9), azimuth), **options).report
+    assert part.samples_used + part.samples_off_grid == np.count_nonzero(data)
+    assert part.traces_used + part.traces_skipped.total() == 30
+
+
+@few
+@given(seeds, models, binnings, st.integers(5, 40))
+def test_trace_order_and_piece_size_do_not_matter(backend, seed, model, binning, piece):
+    survey = scattered(40, 150, seed=seed)
+    order = np.random.default_rng(seed).permutation(40)
+    shuffled = Survey(survey.load()[order], survey.sources[order], survey.receivers[order], dt=survey.dt)
+    engine = named_backend(backend)
+    engine.piece_bytes = piece * 4 * 150
+    image = run_stack(shuffled, CcpRules(model, binning), GridRequest(bin=60), engine)
+    expected = stack(survey, model, bin=60, binning=binning, backend=backend)
+    assert image.grid.origin == pytest.approx(expected.grid.origin)
+    assert_same_image(image, expected, moved=0, atol=1e-5)
+
+
+@given(seeds, models, st.integers(2, 9), st.sampled_from(["blocks", "samples"]))
+def test_thread_count_does_not_change_a_bit(seed, model, threads, method):
+    survey, request = scattered(300, 150, seed=seed), GridRequest(Grid((200, 100), 30, (15, 20), 80))
+    one, many = (run_stack(survey, CcpRules(model, method=method), request, CpuBackend(n)) for n in (1, threads))
+    assert (one.data == many.data).all()
+    assert (one.fold == many.fold).all()
+    assert one.report.samples_off_grid == many.report.samples_off_grid > 0
+
+
+@few
+@given(seeds, models, binnings, st.floats(-180, 360), st.floats(-1e6, 1e6), st.floats(-1e7, 1e7))
+def test_moving_survey_and_grid_together_changes_nothing(backend, seed, model, binning, azimuth, x, y):
+    random = np.random.default_rng(seed)
+    layout = Layout(*(12.5 * random.integers(0, 50, (2, 30, 2))))
+    data, moved = scattered(30, 150).load(), layout.placed((x, y), azimuth)
+    here, there = (
+        stack(
+            Survey(data, at.sources, at.receivers, dt=0.004),
+            model,
+            grid=grid,
+            binning=binning,
+            backend=backend,
+        )
+        for at, grid in (
+            (layout, Grid((0, 0), (25, 50), (14, 26))),
+            (moved, Grid((x, y), (25, 50), (14, 26), azimuth)),
+        )
+    )
+    assert_same_image(here, there, moved=0)
