@@ -31,11 +31,17 @@ STACK_JOB = _record(
 
 #: Rows of the ray table at each offset node.
 FRACTION, SLACK, SHIFT = range(3)
-#: Spare values after each table row: a whole vector can be read from the last sample on.
-TABLE_PADDING = 16
 #: ``first_live`` of a trace that holds a NaN or a sample beyond ``LARGEST_SAMPLE``.
 UNUSABLE = -1
 LARGEST_SAMPLE = 1e30
+
+
+def padded_rows(*shape: int) -> np.ndarray:
+    """float32 zeros whose rows start on 128-byte lines, with at least a vector to spare after each."""
+    pitch = (shape[-1] + 47) // 32 * 32
+    storage = np.zeros(int(np.prod(shape[:-1])) * pitch + 32, np.float32)
+    start = -storage.ctypes.data % 128 // 4
+    return storage[start : start + storage.size - 32].reshape(*shape[:-1], pitch)
 
 
 class Encoding(IntFlag):

@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 
 _FOLDERS = [Path(__file__).parent / name for name in ("entry", "include")]
-# NVRTC takes generic lambdas for host code unless told otherwise.
-OPTIONS = ("--std=c++17", "--device-as-default-execution-space")
+OPTIONS = ("--std=c++17",)
 
 
 def cuda_source() -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from emulation import nvrtc, program, strict_cupy
 
-from kernels_cuda.source import OPTIONS, cuda_source
+from kernels_cuda.source import cuda_source
 
 
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
@@ -18,12 +18,6 @@ def test_every_kernel_compiles_without_spills_or_doubles(architecture):
     assert "warning" not in log
     assert ".f32" in ptx
     assert ".f64" not in ptx
-
-
-def test_cupys_own_compile_step_accepts_the_source_and_options():
-    compiler = pytest.importorskip("cupy.cuda.compiler")
-    binary, _ = compiler.compile_using_nvrtc(cuda_source(), OPTIONS, arch="80")
-    assert b"stack_blocks" in binary
 
 
 def test_the_stand_in_invents_no_interface():

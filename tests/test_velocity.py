@@ -65,6 +65,7 @@ def test_picks_on_other_reflectors_are_honoured():
         ("depth,vp,vs\n50,2000,800", "start at 0"),
         ("depth,vp,vs\n0,2000,800\n0,2500,900", "line 2 and line 3"),
         ("depth,vp,vs\n0,2000,", "no value for vs"),
+        ("depth,vp,vs\n0,2000,800\n#REF!,2500,900", "line 3.*not a number"),
         ("depth,vp,vs\n0,2000,nan", "not a number"),
         ("depth,vp,vs\n0,2000,5,800,5", "5 values under 3"),
         ("depth;vp;vs\n0;2,000;800", "decimal mark or a thousands"),

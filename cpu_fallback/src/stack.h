@@ -26,46 +26,85 @@ struct StackOutput {
   Outcome* outcomes;
 };
 
+struct Block {
+  Index first;  // sample 0 of its bin
+  int begin, end;
+};
+
+// Lists a trace's blocks in this strip, and starts fetching the memory that they will touch.
+template <bool kPerSample>
+Block* list_blocks(const Path path, const Strip strip, const StackOutput out, Block* block, int& missed) {
+  const auto note = [&](Bin bin, int begin, int end) {
+    if (!strip.holds(bin)) return;
+    if (!bin.on_grid(path.job)) {
+      missed += end - begin;
+      return;
+    }
+    const Index first = bin.first_sample(path.job);
+    __builtin_prefetch(out.sums + first + begin), __builtin_prefetch(out.sums + first + end);
+    __builtin_prefetch(out.fold + first + begin), __builtin_prefetch(out.fold + first + end);
+    *block++ = {first, begin, end};
+  };
+  if (kPerSample) {
+    for (int k = 0; k < path.job.samples; ++k)
+      if (path.live(Sample{k})) note(path.passage_at(path.solve(k)).bin, k, k + 1);
+  } else {
+    for_each_block(path, VectorFind{}, note);
+  }
+  return block;
+}
+
+// Traces come in no order that the processor could guess, so the next is fetched along the way.
+template <bool kInterpolated>
+__attribute__((noinline)) int add_blocks(const Path path, const float* samples, const Block* block, const Block* last,
+                                         const StackOutput out, const unsigned* next, float* corrected) {
+  const StackJob job = path.job;
+  const float gain = path.trace.gain;
+  int landed = 0, corrected_end = 0;
+  for (; block != last; ++block) {
+    const auto [first, begin, end] = *block;
+    float* const sums = out.sums + first;
+    if (kInterpolated) {
+      // Moveout is slow enough to hide the fetching of the sums, if these are not needed at once.
+      int k = greater(corrected_end, begin & -kLanes);
+      for (; k < end; k += kLanes) {
+        __builtin_prefetch(next + k, 0, 2), __builtin_prefetch(sums + k);
+        store(corrected + k, samples_at(job.sinc, samples, job.input_samples, k, path.shift(Samples{k})));
+      }
+      corrected_end = k;
+    }
+    const float* const from = kInterpolated ? corrected : samples + (int)path.trace.lag;
+    add_run(sums, begin, end, [&](int k, int lanes) {
+      if (!kInterpolated) __builtin_prefetch(next + k, 0, 2);
+      return gain * (lanes == kLanes ? load<Floats>(from + k) : load_some(from + k, lanes));
+    });
+    ++out.fold[first + begin];
+    if (end < job.samples) --out.fold[first + end];
+    landed += end - begin;
+  }
+  return landed;
+}
+
 template <bool kPerSample>
 void stack_strip(const StackJob job, const StackTables tables, const Piece& piece, const Trace* traces,
                  const std::vector<int>& order, const Strip strip, const StackOutput out) {
   const FlushDenormals flush;
   TraceBuffer input(job.input_samples);
-  std::vector<float> corrected(job.samples + kLanes);
+  std::vector<Block> blocks(job.samples);
+  AlignedFloats corrected(job.samples);
   for (size_t n = 0; n < order.size(); ++n) {
-    const int i = order[n];
-    const int first_live = input.decode_from(piece, i, order[lesser(n + 1, order.size() - 1)]);
+    const int i = order[n], next = order[lesser(n + 1, order.size() - 1)];
+    __builtin_prefetch(traces + next), __builtin_prefetch(out.outcomes + next);
+    const bool interpolated = needs_interpolation(job, traces[i]);
+    const int first_live = input.decode_from(piece.trace(i), piece.encoding, interpolated);
     __atomic_store_n(&out.outcomes[i].first_live, first_live, __ATOMIC_RELAXED);
     if (first_live == kUnusable) continue;
 
     const Path path{job, tables, traces[i], first_live};
-    const bool interpolated = path.needs_interpolation();
-    int landed = 0, missed = 0, corrected_end = 0;
-    const auto add_block = [&](Bin bin, int begin, int end) {
-      if (!strip.holds(bin)) return;
-      if (!bin.on_grid(job)) {
-        missed += end - begin;
-        return;
-      }
-      landed += end - begin;
-      if (interpolated)
-        for (corrected_end = greater(corrected_end, begin); corrected_end < end; corrected_end += kLanes)
-          store(&corrected[corrected_end], input.at(job.sinc, corrected_end, path.shift(Samples{corrected_end})));
-      const float* from = interpolated ? &corrected[begin] : input.samples() + (begin + (int)path.trace.lag);
-      const Index first = bin.first_sample(job);
-      if (kPerSample)
-        out.sums[first + begin] += path.trace.gain * *from;
-      else
-        add_scaled(out.sums + first + begin, from, end - begin, path.trace.gain);
-      ++out.fold[first + begin];
-      if (end < job.samples) --out.fold[first + end];
-    };
-    if (kPerSample) {
-      for (int k = 0; k < job.samples; ++k)
-        if (path.live(Sample{k})) add_block(path.passage_at(path.solve(k)).bin, k, k + 1);
-    } else {
-      for_each_block(path, VectorFind{}, add_block);
-    }
+    int missed = 0;
+    const Block* last = list_blocks<kPerSample>(path, strip, out, blocks.data(), missed);
+    const auto add = interpolated ? add_blocks<true> : add_blocks<false>;
+    const int landed = add(path, input.samples(), blocks.data(), last, out, piece.trace(next), corrected.data());
     if (landed) __atomic_fetch_add(&out.outcomes[i].landed, landed, __ATOMIC_RELAXED);
     if (missed) __atomic_fetch_add(&out.outcomes[i].missed, missed, __ATOMIC_RELAXED);
   }

@@ -8,62 +8,73 @@
 #include "decode.h"
 #include "interpolate.h"
 
+constexpr int kSincReach = 4;
+
 struct Piece {
   const unsigned* words;
   Index stride;  // words from one trace to the next
   int encoding;
+  KERNEL const unsigned* trace(Index i) const { return words + i * stride; }
 };
+
+KERNEL void hold_ends(float* samples, int count) {
+  std::fill_n(samples - kSincReach, kSincReach, samples[0]);
+  std::fill_n(samples + count, kSincReach, samples[count - 1]);
+}
+
+// A trace at `k + lane + shift`. It needs held ends, and a vector of margin after them. Lanes that
+// point outside the trace hold no meaningful value.
+KERNEL Floats samples_at(const Sinc& sinc, const float* samples, int count, int k, Floats shift) {
+  const Floats whole = round_down(shift);
+  const Ints index = lane_numbers() + to_whole(whole), ahead = index - index[0];
+  const int first = k + index[0];
+  // Moveout stretches, so the lanes nearly always read from one vector's worth of input.
+  if (__builtin_expect(none_beyond(ahead, kLanes) && (unsigned)first < (unsigned)count, 1))
+    return interpolate(sinc, shift - whole, [&](int j) { return pick(samples + first - 3, ahead, j + 3); });
+  return each_lane<Floats>([&](int i) { return sample_at(sinc, samples, count, k + i, shift[i]); });
+}
 
 class TraceBuffer {
  public:
-  explicit TraceBuffer(int count) : count_(count), storage_(count + 3 * kMargin) {
-    samples_ = storage_.data() + kMargin + (-(Index)storage_.data() & 63) / 4;
-  }
+  explicit TraceBuffer(int count) : count_(count), storage_(count), buffer_(storage_.data()) {}
 
   const float* samples() const { return samples_; }
 
-  // Returns the first live sample, or kUnusable. Traces come in no order that the processor could
-  // guess, so the next one is fetched meanwhile.
-  int decode_from(const Piece& piece, Index trace, Index next) {
-    const unsigned* words = piece.words + trace * piece.stride;
-    const unsigned* coming = piece.words + next * piece.stride;
-    float* const samples = samples_;
-    const int count = count_, encoding = piece.encoding;
-    Ints unusable{};
-    const auto put = [&](int k, Words w) {
-      const Floats value = decode(w, encoding);
-      unusable |= is_unusable(value);
-      store(samples + k, value);
-    };
-    int k = 0;
-    for (; k + kLanes <= count; k += kLanes) {
-      __builtin_prefetch(coming + k, 0, 2);
-      put(k, load<Words>(words + k));
-    }
-    put(k, (Words)load_some((const float*)words + k, count - k));
-    if (any_of(unusable)) return kUnusable;
-    std::fill_n(samples - kReach, kReach, samples[0]);
-    std::fill_n(samples + count, kReach, samples[count - 1]);
-    return VectorFind{}(0, count, [&](Samples at) { return is_nonzero(at.of(samples)); });
-  }
-
-  // The trace at `k + lane + shift`. Lanes that point outside it hold no meaningful value.
-  KERNEL Floats at(const Sinc& sinc, int k, Floats shift) const {
-    const Floats whole = round_down(shift);
-    const Ints index = clamp(k + lane_numbers() + to_whole(whole), Ints{} - 1, Ints{} + (count_ - 1));
-    const Ints ahead = index - index[0];
-    const float* const samples = samples_;
-    // Moveout stretches, so the lanes nearly always read from one vector's worth of input.
-    if (__builtin_expect(any_of((Words)ahead >= (unsigned)kLanes), 0))
-      return interpolate(sinc, shift - whole,
-                         [&](int j) { return each_lane<Floats>([&](int i) { return samples[index[i] + j]; }); });
-    const float* const first = samples + index[0];
-    return interpolate(sinc, shift - whole, [&](int j) { return permute(load<Floats>(first + j), ahead); });
+  // Returns the first live sample, or kUnusable. Unless it is to be interpolated, a trace of native
+  // floats is only checked, and left where it is.
+  int decode_from(const unsigned* words, int encoding, bool interpolated) {
+    const bool in_place = !encoding && !interpolated;
+    samples_ = in_place ? (const float*)words : buffer_;
+    const Words largest = in_place               ? scan<0, false>(words)
+                          : encoding == 0        ? scan<0, true>(words)
+                          : encoding == kSwapped ? scan<kSwapped, true>(words)
+                          : encoding == kIbm     ? scan<kIbm, true>(words)
+                                                 : scan<kIbm | kSwapped, true>(words);
+    if (any_of(is_unusable(from_bits(largest)))) return kUnusable;
+    if (!in_place) hold_ends(buffer_, count_);
+    return VectorFind{}(
+        0, count_, [&](Samples at) { return is_nonzero(load_some(samples_ + at.k, lesser(kLanes, count_ - at.k))); });
   }
 
  private:
-  static constexpr int kMargin = 32, kReach = 4;  // of the interpolator, past either end
+  // Returns the bits of the largest magnitudes, among which NaNs rank highest.
+  template <int kEncoding, bool kKeep> KERNEL Words scan(const unsigned* words) {
+    float* const buffer = buffer_;
+    const int count = count_;
+    Words largest{};
+    const auto take = [&](int k, Words w) {
+      const Floats value = decode(w, kEncoding);
+      largest = greater(largest, (Words)value & 0x7fffffffu);
+      if (kKeep) store(buffer + k, value);
+    };
+    int k = 0;
+    for (; k + kLanes <= count; k += kLanes) take(k, load<Words>(words + k));
+    take(k, (Words)load_some((const float*)words + k, count - k));
+    return largest;
+  }
+
   const int count_;
-  std::vector<float> storage_;
-  float* samples_;
+  AlignedFloats storage_;
+  float* buffer_;
+  const float* samples_ = nullptr;
 };

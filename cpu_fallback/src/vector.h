@@ -2,6 +2,7 @@
 // Include it before the physics headers, so that their templates find these overloads.
 #pragma once
 #include <cstring>
+#include <vector>
 
 #include "scalar.h"
 
@@ -26,7 +27,9 @@ template <class Vector> KERNEL Vector load(const void* from) {
   std::memcpy(&v, from, sizeof v);
   return v;
 }
-KERNEL void store(float* to, Floats v) { std::memcpy(to, &v, sizeof v); }
+// Stored as floats, not as bytes, so that the compiler knows that no pointer or count has changed.
+typedef float LooseFloats __attribute__((vector_size(4 * kLanes), aligned(4)));
+KERNEL void store(float* to, Floats v) { *(LooseFloats*)to = v; }
 
 KERNEL Ints lane_numbers() {
   static constexpr int numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
@@ -44,19 +47,25 @@ template <class Vector, class Function> KERNEL Vector each_lane(Function functio
   return v;
 }
 
+// pick gives from[ahead + j], for `ahead` under kLanes and j under 8.
 // load_some and store_some touch only the first `count` lanes: the rest may be another thread's.
 #if defined(__AVX512F__)
 KERNEL Floats root(Floats x) { return _mm512_maskz_sqrt_ps(0xffff, x); }
 KERNEL Floats round_down(Floats x) { return _mm512_floor_ps(x); }
 KERNEL unsigned lane_bits(Ints mask) { return _mm512_movepi32_mask((__m512i)mask); }
-KERNEL Floats permute(Floats v, Ints from) { return _mm512_maskz_permutexvar_ps(0xffff, (__m512i)from, v); }
+// Loads this wide straddle cache lines, so the same two serve for every j.
+KERNEL Floats pick(const float* from, Ints ahead, int j) {
+  return _mm512_permutex2var_ps(load<Floats>(from), (__m512i)(ahead + j), load<Floats>(from + kLanes));
+}
 KERNEL Floats load_some(const float* from, int count) { return _mm512_maskz_loadu_ps((1u << count) - 1, from); }
 KERNEL void store_some(float* to, Floats v, int count) { _mm512_mask_storeu_ps(to, (1u << count) - 1, v); }
 #elif defined(__AVX2__)
 KERNEL Floats root(Floats x) { return _mm256_sqrt_ps(x); }
 KERNEL Floats round_down(Floats x) { return _mm256_floor_ps(x); }
 KERNEL unsigned lane_bits(Ints mask) { return _mm256_movemask_ps((__m256)mask); }
-KERNEL Floats permute(Floats v, Ints from) { return _mm256_permutevar8x32_ps(v, (__m256i)from); }
+KERNEL Floats pick(const float* from, Ints ahead, int j) {
+  return _mm256_permutevar8x32_ps(load<Floats>(from + j), (__m256i)ahead);
+}
 KERNEL Floats load_some(const float* from, int count) {
   return _mm256_maskload_ps(from, (__m256i)(lane_numbers() < count));
 }
@@ -72,8 +81,8 @@ KERNEL Floats round_down(Floats x) {
   return truncated + to_real(truncated > x);
 }
 KERNEL unsigned lane_bits(Ints mask) { return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8); }
-KERNEL Floats permute(Floats v, Ints from) {
-  return each_lane<Floats>([&](int i) { return v[from[i] & 3]; });
+KERNEL Floats pick(const float* from, Ints ahead, int j) {
+  return each_lane<Floats>([&](int i) { return from[ahead[i] + j]; });
 }
 KERNEL Floats load_some(const float* from, int count) {
   Floats v{};
@@ -84,6 +93,13 @@ KERNEL void store_some(float* to, Floats v, int count) { std::memcpy(to, &v, 4 *
 #endif
 
 KERNEL bool any_of(Ints mask) { return lane_bits(mask) != 0; }
+KERNEL bool none_beyond(Ints x, int limit) {
+#if defined(__AVX512F__)
+  return !_mm512_cmpge_epu32_mask((__m512i)x, _mm512_set1_epi32(limit));
+#else
+  return !any_of((Words)x >= (unsigned)limit);
+#endif
+}
 
 KERNEL Words swap_bytes(Words w) {
   return each_lane<Words>([&](int i) { return __builtin_bswap32(w[i]); });
@@ -104,12 +120,22 @@ struct VectorFind {
   }
 };
 
-KERNEL void add_scaled(float* __restrict to, const float* __restrict from, int count, float scale) {
-  int i = 0;
-  for (; i + kLanes <= count; i += kLanes) store(to + i, load<Floats>(to + i) + scale * load<Floats>(from + i));
-  const int rest = count - i;
-  store_some(to + i, load_some(to + i, rest) + scale * load_some(from + i, rest), rest);
+// to[k] += value(k, lanes) for k from `begin` to `end`.
+template <class Value> KERNEL void add_run(float* to, int begin, int end, Value value) {
+  int k = begin;
+  for (; k + kLanes < end; k += kLanes) store(to + k, load<Floats>(to + k) + value(k, kLanes));
+  store_some(to + k, load_some(to + k, end - k) + value(k, end - k), end - k);
 }
+
+// Zeros that start on a cache line, with a vector of margin before them and two after.
+class AlignedFloats {
+ public:
+  explicit AlignedFloats(Index count) : storage_(count + 64) {}
+  float* data() { return storage_.data() + 16 + (-(Index)storage_.data() & 63) / 4; }
+
+ private:
+  std::vector<float> storage_;
+};
 
 // Denormals, common in the tails of wavelets, are slow on a CPU and flushed on the GPU.
 struct FlushDenormals {

@@ -23,6 +23,11 @@ class Geometry(Protocol):
         """Sources and receivers of the usable traces, in non-empty chunks."""
 
 
+def longest_offset(geometry: Geometry) -> float:
+    vectors = ((receivers - sources).T for sources, receivers in geometry._pairs())
+    return float(np.sqrt(max(((x * x + y * y).max() for x, y in vectors), default=0.0)))
+
+
 def as_points(name: str, values: ArrayLike) -> np.ndarray:
     """(n, 2) of x and y. Positions along a line, (n,), are put on the x axis."""
     points = np.array(to_host(values), dtype=float)

@@ -9,7 +9,7 @@ from .grid import unit_vectors
 from .layout import Geometry
 
 _SAMPLE = 2048
-_PROBES = 64
+_PROBES = 32
 
 
 @dataclass(frozen=True)
@@ -63,16 +63,21 @@ def survey_spread(geometry: Geometry) -> Spread:
         raise GpuccpError(f"{geometry.name}: every trace is dead or auxiliary. Check the trace codes, bytes 29-30.")
 
     whole = count <= 2 * _SAMPLE
-    shots = keys if len(np.unique(keys)) < 0.9 * len(keys) or not whole else np.zeros_like(keys)
+    shots = keys if np.count_nonzero(np.diff(keys)) + 1 < 0.9 * len(keys) or not whole else np.zeros_like(keys)
     interval, azimuth = _neighbours(sample[:, 1], shots)
     mean, midpoints = sums / count, sample.mean(axis=1)
     covariance = products / count - np.outer(mean, mean)
     return Spread(interval, azimuth, first + mean, covariance, np.column_stack([midpoints.real, midpoints.imag]))
 
 
+def _median(values: np.ndarray) -> float:
+    """NumPy's own imports numpy.ma, which takes longer than all of this module's work."""
+    return float(np.sort(values)[[(len(values) - 1) // 2, len(values) // 2]].mean())
+
+
 def _neighbours(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None, float | None]:
     """The usual distance and direction from a station (x + iy) to the nearest other of its group."""
-    probes = np.unique(np.linspace(0, len(stations) - 1, _PROBES).astype(int))
+    probes = np.linspace(0, len(stations) - 1, min(_PROBES, len(stations))).astype(int)
     vectors = stations - stations[probes, None]
     distances = np.abs(vectors)
     distances[(groups != groups[probes, None]) | (distances < 1e-6)] = np.inf
@@ -82,7 +87,7 @@ def _neighbours(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None,
     vectors, distances = vectors[found], distances[found]
     rows = np.arange(len(vectors))
     steps = vectors[rows, distances.argmin(axis=1)]
-    interval = float(np.median(np.abs(steps)))
+    interval = _median(np.abs(steps))
 
     # Fourth powers agree along a line and also on a square lattice; squares then pick the line.
     turns = steps / np.abs(steps)
@@ -98,10 +103,10 @@ def _neighbours(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None,
         on_line = (np.abs(turned.imag) < 0.45 * interval) & (distances < reach * interval)
         ends = turned[rows, np.where(on_line, distances, -1).argmax(axis=1)][on_line.any(axis=1)]
         if len(ends):
-            direction *= np.exp(1j * np.median(np.angle(ends**2)) / 2)
+            direction *= np.exp(1j * _median(np.angle(ends**2)) / 2)
     turned = np.where(np.isfinite(distances), vectors / direction, np.nan)
     sides = np.abs(turned.real[(np.abs(turned.imag) < 0.45 * interval) & (np.abs(distances / interval - 1) < 0.5)])
-    interval = float(np.median(sides)) if len(sides) else interval
+    interval = _median(sides) if len(sides) else interval
     return _round_figure(interval, sides), azimuth_of(np.angle(direction))
 
 

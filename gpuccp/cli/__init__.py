@@ -1,5 +1,6 @@
 """The command line: a thin layer over the public functions, with the same names."""
 
+import gc
 import os
 import signal
 import sys
@@ -57,4 +58,7 @@ def main() -> None:
     # We make no large matrix products, and idle BLAS threads would spin on the kernels' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
-    sys.exit(run(sys.argv[1:]))
+    gc.set_threshold(200_000)  # collecting during the imports, and again at exit, costs a tenth of a short run
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -19,7 +19,8 @@ TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3}
 SPEED = {length + per: LENGTH[length] for length in ("m", "km", "ft") for per in ("/s", "/sec", "ps", "s-1", "s")}
 NUMBER = {"-": 1.0}
 
-_COMMENT = re.compile(r"#|//|%|!")
+# A spreadsheet's error value is no comment: its row must not vanish.
+_COMMENT = re.compile(r"#(?!N/A|DIV/0|[A-Z]+[!?])|//|%|(?<!\w)!")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
 

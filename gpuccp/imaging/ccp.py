@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels_cuda.records import FRACTION, SHIFT, SLACK, STACK_JOB, TABLE_PADDING, TRACE, StackTables
+from kernels_cuda.records import FRACTION, SHIFT, SLACK, STACK_JOB, TRACE, StackTables, padded_rows
 
 from ..acquisition.grid import Grid
 from ..acquisition.gridding import edge_position
@@ -75,7 +75,7 @@ class CcpPlan:
 
         binned = rules.reflectors(times)
         fractions, delays = backend.trace_rays(binned.layers, binned.levels, offsets)
-        rays = np.zeros((len(offsets), 3, axis.samples + TABLE_PADDING), np.float32)
+        rays = padded_rows(len(offsets), 3, axis.samples)
         mute = np.full(rays.shape[2], np.inf, np.float32)
         rows = rays[..., : axis.samples]
         rows[:, FRACTION] = fractions

@@ -2,11 +2,11 @@
 
 import time
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..acquisition.grid import Grid
 from ..acquisition.gridding import GridRequest
+from ..acquisition.layout import longest_offset
 from ..acquisition.survey import Survey
 from ..compute.backends import Backend, BackendName, choose_backend
 from ..compute.memory import free_memory, in_words
@@ -102,7 +102,7 @@ def run_stack(
     )
     if size > free_memory():
         raise too_large
-    longest = max((np.hypot(*(receivers - sources).T).max() for sources, receivers in survey._pairs()), default=0)
+    longest = longest_offset(survey)
     plan = CcpPlan(rules, grid, axis, longest, backend)
     report, done = Report(backend.description), 0
 

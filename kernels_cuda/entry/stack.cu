@@ -9,7 +9,7 @@ KERNEL void count_block(int* steps, int begin, int end, int samples) {
 }
 
 KERNEL float corrected_sample(const Path& path, const float* samples, int k) {
-  if (!path.needs_interpolation()) return path.trace.gain * samples[k + (int)path.trace.lag];
+  if (!needs_interpolation(path.job, path.trace)) return path.trace.gain * samples[k + (int)path.trace.lag];
   return path.trace.gain * sample_at(path.job.sinc, samples, path.job.input_samples, k, path.shift(Sample{k}));
 }
 

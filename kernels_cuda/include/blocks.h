@@ -25,6 +25,10 @@ struct Passage {
   float low, high;
 };
 
+KERNEL bool needs_interpolation(const StackJob& job, const Trace& trace) {
+  return job.moveout || trace.lag != round_down(trace.lag);
+}
+
 // One trace's view of the tables. `At` is a Sample, or a vector of consecutive ones.
 struct Path {
   const StackJob& job;
@@ -32,6 +36,7 @@ struct Path {
   const Trace trace;
   const int first_live;
   const float* const node = tables.rays + (Index)trace.node * 3 * job.pitch;
+  const float per_row = 1.0f / trace.row.span, per_column = 1.0f / trace.column.span;
 
   template <class At> KERNEL auto between_nodes(At at, const float* row) const {
     const auto near = at.of(row);
@@ -50,20 +55,19 @@ struct Path {
     return (fraction - slack < passage.low) | (fraction + slack >= passage.high);
   }
 
-  KERNEL bool needs_interpolation() const { return job.moveout || trace.lag != round_down(trace.lag); }
   KERNEL float solve(int k) const { return trace_ray(tables.layers, tables.levels[k], trace.offset).fraction; }
 
   KERNEL Passage passage_at(float fraction) const {
     Passage passage{{}, -kFar, kFar};
-    passage.bin.row = cross(trace.row, fraction, passage);
-    passage.bin.column = cross(trace.column, fraction, passage);
+    passage.bin.row = cross(trace.row, per_row, fraction, passage);
+    passage.bin.column = cross(trace.column, per_column, fraction, passage);
     return passage;
   }
 
-  KERNEL static int cross(const Axis& axis, float fraction, Passage& passage) {
+  KERNEL static int cross(const Axis& axis, float per_bin, float fraction, Passage& passage) {
     const float edge = round_down(axis.start + fraction * axis.span);
     if (axis.span != 0.0f) {
-      const float per_bin = 1.0f / axis.span, a = (edge - axis.start) * per_bin, b = a + per_bin;
+      const float a = (edge - axis.start) * per_bin, b = a + per_bin;
       passage.low = greater(passage.low, lesser(a, b));
       passage.high = lesser(passage.high, greater(a, b));
     }

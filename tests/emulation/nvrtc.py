@@ -1,6 +1,8 @@
-"""Compiling the kernels with NVRTC, through CuPy's own binding and with CuPy's options."""
+"""Compiling the kernels with NVRTC, through CuPy's own compile step, which adds its own options."""
 
+import io
 import re
+from unittest import mock
 
 from kernels_cuda.source import OPTIONS, cuda_source
 
@@ -9,15 +11,16 @@ ARCHITECTURES = (75, 80, 90, 120)
 
 def compile_kernels(architecture):
     """Each kernel's registers, and its bytes of stack, spills and shared memory; and the log."""
-    from cupy_backends.cuda.libs import nvrtc
+    from cupy.cuda import compiler
 
-    program = nvrtc.createProgram(cuda_source(), "kernels.cu", (), ())
-    try:
-        nvrtc.compileProgram(program, (*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"))
-    except nvrtc.NVRTCError as error:
-        raise AssertionError(nvrtc.getProgramLog(program)) from error
-    log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program)
-    nvrtc.destroyProgram(program)
+    def run(target, method):
+        # Only the look-up of the device's architecture is replaced. RawModule adds -ftz itself.
+        log, options = io.StringIO(), (*OPTIONS, "-ftz=true", "--ptxas-options=-v")
+        with mock.patch.object(compiler, "_get_arch_for_options_for_nvrtc", return_value=(f"-arch={target}", method)):
+            binary, _ = compiler._compile_using_nvrtc_no_warning(cuda_source(), options, log_stream=log)
+        return binary, log.getvalue()
+
+    (_, log), (ptx, _) = run(f"sm_{architecture}", "cubin"), run(f"compute_{architecture}", "ptx")
     patterns = {
         "registers": r"Used (\d+) registers",
         "stack": r"(\d+) bytes stack frame",
