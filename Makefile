@@ -21,7 +21,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 # An editable install has no bytecode until it is compiled, and start-up is part of what is timed.
-bench: .venv/installed
+bench: .venv/installed-bench
 	$(BIN)/python -m compileall -q gpuccp kernels_cuda cpu_fallback
 	$(BIN)/python -m bench
 

@@ -13,7 +13,7 @@ from rich.table import Table
 
 from gpuccp.compute.backends import Unavailable, named_backend
 
-PARTS = ("stacking",)
+PARTS = ("stacking", "migration")
 
 
 def main():

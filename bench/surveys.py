@@ -37,3 +37,11 @@ def noise_survey(layout, samples=SAMPLES):
 
 def write_model(path, model):
     np.savetxt(path, np.c_[model.depth, model.vp, model.vs], delimiter=",", header="depth,vp,vs", comments="")
+
+
+def banded_survey(layout):
+    """Noise with the spectrum of a 25 Hz Ricker wavelet: migration's cost depends on the bandwidth."""
+    f = np.fft.rfftfreq(SAMPLES, DT) / 25
+    noise = np.fft.rfft(np.random.default_rng(0).standard_normal((1009, SAMPLES)))
+    data = np.fft.irfft(noise * f**2 * np.exp(-(f**2))).astype(np.float32)[np.arange(len(layout)) % 1009]
+    return gpuccp.Survey(data, layout.sources, layout.receivers, dt=DT)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels_cuda.records import FRACTION, OUTCOME, Samples, StackTables
+from kernels_cuda.records import FRACTION, OUTCOME, Samples, ScatterTables, StackTables, padded_rows
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 _TILE_BYTES = 768 << 10  # of sums: what stays in a core's second-level cache
@@ -57,6 +57,9 @@ class CpuBackend:
     def stacker(self, tables: StackTables) -> "CpuStacker":
         return CpuStacker(self, tables)
 
+    def scatterer(self, tables: ScatterTables) -> "CpuScatterer":
+        return CpuScatterer(self, tables)
+
 
 class CpuStacker:
     """Each thread owns a strip of the grid, so the result does not depend on how many there are."""
@@ -66,7 +69,7 @@ class CpuStacker:
         self._tables = tables
         self._sums = np.zeros(tables.shape, np.float32)
         self._fold = np.zeros(tables.shape, np.int32)
-        fractions = tables.rays[:, FRACTION, : tables.shape[2]]
+        fractions = tables.rays[:, FRACTION, : tables.shape[-1]]
         self._fraction_range = float(fractions.min()), float(fractions.max())
         self._deep_fraction = fractions[len(fractions) * 2 // 3, -1]
 
@@ -90,8 +93,8 @@ class CpuStacker:
 
     def _cache_order(self, rows: np.ndarray, columns: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """By tile of the output, then by offset: both the sums and the table rows stay in cache."""
-        row_count, column_count, samples = self._tables.shape
-        bins = max(_TILE_BYTES // (4 * samples), 1)
+        row_count, column_count, planes, samples = self._tables.shape
+        bins = max(_TILE_BYTES // (4 * planes * samples), 1)
         height = min(row_count, int(bins**0.5))
         tiles = (rows // height).astype(np.int64) * column_count + columns // (bins // height)
         keys = (tiles * len(self._tables.rays) + nodes) * nodes.size + np.arange(nodes.size)
@@ -112,3 +115,54 @@ class CpuStacker:
         sums, fold = (array.reshape(-1, array.shape[-1]) for array in (self._sums, self._fold))
         self._backend.in_slices(lambda some: self._backend.kernels.normalise(sums[some], fold[some]), len(sums))
         return self._sums, self._fold
+
+
+class CpuScatterer:
+    """Threads share the filtering of a piece by traces, and then its gathering by image points."""
+
+    def __init__(self, backend: CpuBackend, tables: ScatterTables) -> None:
+        self._backend = backend
+        self._tables = tables
+        self._output = np.zeros(tables.shape, np.float32)
+        self._fold = np.zeros(len(tables.points), np.int32)
+        self._filtered = np.empty(0, np.float32)
+
+    def add(self, samples: Samples, pairs: np.ndarray) -> list[np.ndarray]:
+        backend, tables, job = self._backend, self._tables, _bytes(self._tables.job)
+        order = _neighbours_together(pairs)
+        pairs, outcomes = pairs[order], np.zeros(len(pairs), OUTCOME)
+        if len(self._filtered) < len(pairs):
+            self._filtered = padded_rows(len(pairs), tables.job["bands"][0], tables.job["samples"][0])
+        filtered = self._filtered[: len(pairs)]
+
+        def filter_some(some: slice) -> None:
+            piece = samples.words, int(samples.encoding), order[some], _bytes(pairs[some])
+            backend.kernels.filter(job, tables.taps, *piece, _bytes(outcomes[some]), filtered[some])
+
+        backend.in_slices(filter_some, len(pairs))
+        moveout = np.empty(0, np.float32) if tables.moveout is None else tables.moveout
+        points = tables.profiles, moveout, _bytes(tables.points), np.zeros(1, np.int64)
+        piece = _bytes(pairs), filtered, _bytes(outcomes)
+        backend.in_parallel(
+            lambda _: backend.kernels.gather(job, *points, *piece, self._output, self._fold), range(backend.threads)
+        )
+        outcomes[order] = outcomes.copy()
+        return [outcomes]
+
+    def drain(self) -> list[np.ndarray]:
+        return []
+
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._output, self._fold
+
+
+def _neighbours_together(pairs: np.ndarray) -> np.ndarray:
+    """Z-order of source and receiver together: traces that follow each other add to the same gather rows."""
+    positions = np.array([pairs[name] for name in ("source_x", "source_y", "receiver_x", "receiver_y")], float)
+    positions -= positions.min(axis=1, keepdims=True)
+    cells = (positions * (4095 / max(positions.max(), 1e-9))).astype(np.int64)
+    keys = np.zeros(len(pairs), np.int64)
+    for bit in range(11, -1, -1):
+        for cell in cells:
+            keys = keys << 1 | cell >> bit & 1
+    return np.argsort(keys, kind="stable")

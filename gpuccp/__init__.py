@@ -10,11 +10,17 @@ if TYPE_CHECKING:
     from .acquisition.layout import Layout as Layout
     from .acquisition.survey import Survey as Survey
     from .acquisition.survey import read as read
+    from .analysis.velocity import VelocityAnalysis as VelocityAnalysis
+    from .analysis.velocity import velocity as velocity
     from .earth.conversion import conversion_depth as conversion_depth
     from .earth.conversion import conversion_point as conversion_point
     from .earth.velocity import VelocityModel as VelocityModel
+    from .earth.velocity import migration_velocity as migration_velocity
     from .errors import GpuccpError as GpuccpError
     from .errors import GpuccpWarning as GpuccpWarning
+    from .imaging.gathers import Gathers as Gathers
+    from .imaging.gathers import gathers as gathers
+    from .imaging.migrate import migrate as migrate
     from .imaging.stack import stack as stack
     from .imaging.volume import Volume as Volume
 
@@ -29,6 +35,12 @@ _HOMES = {
     "Volume": "imaging.volume",
     "conversion_depth": "earth.conversion",
     "conversion_point": "earth.conversion",
+    "Gathers": "imaging.gathers",
+    "gathers": "imaging.gathers",
+    "migrate": "imaging.migrate",
+    "migration_velocity": "earth.velocity",
+    "velocity": "analysis.velocity",
+    "VelocityAnalysis": "analysis.velocity",
     "read": "acquisition.survey",
     "stack": "imaging.stack",
 }

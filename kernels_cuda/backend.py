@@ -6,7 +6,10 @@ import cupy
 import numpy as np
 
 from .device import WARP, Kernels, Pipeline, upload
-from .records import Samples, StackTables
+from .records import Samples, ScatterTables, StackTables
+
+_GATHER_BYTES = 512 << 20  # of gathers at a time, on each stream
+_SLAB = 256  # samples of a gather that one warp owns: whole warps of them, and under 32 chunks
 
 
 class CudaBackend:
@@ -35,6 +38,9 @@ class CudaBackend:
     def stacker(self, tables: StackTables) -> "CudaStacker":
         return CudaStacker(self._kernels, tables)
 
+    def scatterer(self, tables: ScatterTables) -> "CudaScatterer":
+        return CudaScatterer(self._kernels, tables)
+
 
 class CudaStacker:
     """Sums and fold on the device."""
@@ -58,7 +64,51 @@ class CudaStacker:
         return self._pipeline.drain()
 
     def finish(self) -> tuple[Any, Any]:
-        rows, columns, samples = self._sums.shape
-        sizes = np.int64(rows * columns), np.int32(samples)
-        self._kernels.launch("normalise", rows * columns * WARP, *sizes, self._sums, self._fold)
+        samples = self._sums.shape[-1]
+        traces = self._sums.size // samples
+        self._kernels.launch("normalise", traces * WARP, np.int64(traces), np.int32(samples), self._sums, self._fold)
         return self._sums, self._fold
+
+
+class CudaScatterer:
+    """Forms gathers a batch at a time, and sums them into the image or keeps them."""
+
+    def __init__(self, kernels: Kernels, tables: ScatterTables) -> None:
+        self._kernels, self._job = kernels, tables.job[0]
+        self._output = cupy.zeros(tables.shape, np.float32)
+        self._fold = cupy.zeros(len(tables.points), np.int32)
+        self._taps, self._profiles = upload(tables.taps), upload(tables.profiles)
+        self._points = upload(tables.points[:, None])
+        self._moveout = None if tables.moveout is None else upload(tables.moveout)
+        self._pipeline = Pipeline(kernels)
+
+    def add(self, samples: Samples, pairs: np.ndarray) -> list[np.ndarray]:
+        job, launch, count = self._job, self._kernels.launch, np.int32(pairs.size)
+        rows, pitch, image_pitch, bands = (int(job[name]) for name in ("rows", "pitch", "image_pitch", "bands"))
+        batch, slabs = max(_GATHER_BYTES // (4 * rows * pitch), 1), -(-int(job["samples"]) // _SLAB)
+
+        # What is allocated here goes back to its own stream's pool, and so is safe to drop early.
+        def work(records: Any, decoded: Any, outcomes: Any) -> None:
+            aligned, filtered = (cupy.empty(pairs.size * size, np.float32) for size in (image_pitch, bands * pitch))
+            launch("align_traces", aligned.size, job, records, count, decoded, outcomes, aligned)
+            launch("filter_traces", pairs.size * pitch, job, self._taps, count, aligned, filtered)
+            for start in range(0, len(self._fold), batch):
+                points, output, fold = (a[start : start + batch] for a in (self._points, self._output, self._fold))
+                gathers, size = cupy.zeros(len(fold) * rows * pitch, np.float32), np.int32(len(fold))
+                inputs = self._profiles, points, size, np.int32(_SLAB), records, count, filtered
+                used = cupy.zeros(len(fold) * -(-pairs.size // WARP), np.uint32)
+                launch("gather_traces", len(fold) * slabs * WARP, job, *inputs, gathers, used)
+                launch("count_traces", max(len(fold), pairs.size), size, count, used, outcomes, fold)
+                if self._moveout is None:
+                    launch("keep_gathers", gathers.size, job, size, gathers, output)
+                else:
+                    launch("sum_gathers", len(fold) * image_pitch, job, self._moveout, points, size, gathers, output)
+                del gathers
+
+        return self._pipeline.submit(samples, pairs, work)
+
+    def drain(self) -> list[np.ndarray]:
+        return self._pipeline.drain()
+
+    def finish(self) -> tuple[Any, Any]:
+        return self._output, self._fold

@@ -14,18 +14,44 @@ def _record(**fields: Any) -> np.dtype:
 LAYER = _record(thickness="f4", vp="f4", vs="f4")
 LEVEL = _record(layers_above="i4", thickness="f4", vp="f4", vs="f4", fastest="f4")
 AXIS = _record(bin="i4", start="f4", span="f4")
-TRACE = _record(row=AXIS, column=AXIS, offset="f4", node="i4", weight="f4", lag="f4", gain="f4")
+BLEND = _record(nodes_away="i4", weight="f4")
+TRACE = _record(
+    row=AXIS,
+    column=AXIS,
+    offset="f4",
+    node="i4",
+    weight="f4",
+    lag="f4",
+    gain="f4",
+    plane="i4",
+    place="i4",
+    blends=(BLEND, 2),
+)
 OUTCOME = _record(first_live="i4", landed="i4", missed="i4")
 SINC = _record(even=("f4", 4), odd=("f4", 4), quadratic=("f4", 4))
 STACK_JOB = _record(
     rows="i4",
     columns="i4",
+    planes="i4",
     samples="i4",
     input_samples="i4",
     pitch="i4",
     moveout="i4",
     first_depth="f4",
     depth_step="f4",
+    sinc=SINC,
+)
+
+KNOTS, CHUNK, MOST_BANDS = 32, 16, 4
+PAIR = _record(source_x="f4", source_y="f4", receiver_x="f4", receiver_y="f4", reach="f4", lag="f4", gain="f4")
+POINT = _record(x="f4", y="f4", profile="i4")
+SCATTER_JOB = _record(
+    **dict.fromkeys(("rows", "step", "samples", "pitch", "image_samples", "image_pitch", "input_samples"), "i4"),
+    **dict.fromkeys(("bands", "taps", "taps_before", "dimensions"), "i4"),
+    **dict.fromkeys(("start", "scale", "dip_cosine", "dip_ramp", "least_slope", "stretch_ramp"), "f4"),
+    aperture="f4",
+    aperture_ramp="f4",
+    band_slopes=("f4", MOST_BANDS - 1),
     sinc=SINC,
 )
 
@@ -67,10 +93,26 @@ class StackTables:
     job: np.ndarray  # one STACK_JOB
     layers: np.ndarray  # LAYER
     levels: np.ndarray  # LEVEL, one per output sample
-    rays: np.ndarray  # (offset nodes, 3, pitch)
-    mute: np.ndarray  # (pitch,) the longest live offset at each output sample
+    rays: np.ndarray  # (places x offset nodes, 3, pitch)
+    mute: np.ndarray  # (places, pitch) the longest live offset at each output sample
     per_sample: bool
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return int(self.job["rows"][0]), int(self.job["columns"][0]), int(self.job["samples"][0])
+    def shape(self) -> tuple[int, ...]:
+        return tuple(int(self.job[name][0]) for name in ("rows", "columns", "planes", "samples"))
+
+
+@dataclass(frozen=True)
+class ScatterTables:
+    """Everything about a migration that is the same for all traces."""
+
+    job: np.ndarray  # one SCATTER_JOB
+    taps: np.ndarray  # (taps, MOST_BANDS)
+    points: np.ndarray  # POINT
+    profiles: np.ndarray  # (velocity profiles, 5, KNOTS)
+    moveout: np.ndarray | None  # (velocity profiles, pitch), or None to keep the gathers unstacked
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        rows, samples = (int(self.job[name][0]) for name in ("rows", "image_samples"))
+        return (len(self.points), rows, samples) if self.moveout is None else (len(self.points), samples)

@@ -41,7 +41,7 @@ def test_plots(command, view):
 def test_progress_is_shown_on_a_terminal(command, monkeypatch):
     monkeypatch.setattr(type(sys.stderr), "isatty", lambda _: True)
     monkeypatch.setenv("TERM", "xterm")
-    assert "stacking" in command(STACK).err
+    assert "stack" in command(STACK).err
 
 
 @pytest.mark.parametrize(

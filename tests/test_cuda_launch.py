@@ -1,13 +1,14 @@
 """The launch code and every entry point, on small awkward cases. ``make sanitize`` runs this file."""
 
 import os
+import sys
 
 import numpy as np
 import pytest
 from emulation import program
 from physics import SLOW_LAYER, UNIFORM, assert_same_image, scattered
 
-from gpuccp import GpuccpError, Grid, Survey, stack
+from gpuccp import GpuccpError, Grid, Survey, gathers, migrate, stack
 from gpuccp.acquisition.gridding import GridRequest
 from gpuccp.compute.backends import named_backend
 from gpuccp.imaging import selfcheck
@@ -77,3 +78,19 @@ def test_the_sanitizer_catches_a_planted_fault(cupy):
     kernel((2,), (32,), (values,))
     with pytest.raises(RuntimeError, match=r"data race|heap-buffer-overflow"):
         values.get()
+
+
+@pytest.mark.parametrize("function", [migrate, gathers])
+def test_migration_in_slabs_batches_and_pieces(cupy, monkeypatch, function):
+    monkeypatch.setattr(type(named_backend("cuda")), "piece_bytes", 5 * 16 * 270)
+    monkeypatch.setattr(sys.modules["kernels_cuda.backend"], "_GATHER_BYTES", 1)
+    survey = scattered(9, 270, size=400, delay=np.linspace(-0.02, 0.0171, 9))
+    options = {"grid": Grid((100, 100), 150, (1, 2)), "offset_bin": 30, "antialias": 40}
+    on_device = Survey(
+        cupy.asarray(survey.load()), survey.sources, survey.receivers, dt=0.004, delay=survey._column("delay")
+    )
+    result, expected = (
+        function(on_device, SLOW_LAYER, **options),
+        function(survey, SLOW_LAYER, backend="numpy", **options),
+    )
+    np.testing.assert_allclose(result.data.get(), expected.data, atol=1e-3 * np.abs(expected.data).max())

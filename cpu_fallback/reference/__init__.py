@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from kernels_cuda.records import StackTables
+from kernels_cuda.records import ScatterTables, StackTables
 
 from .rays import trace_to_levels
+from .scatter import NumpyScatterer
 from .stack import NumpyStacker
 
 
@@ -12,7 +13,7 @@ class NumpyBackend:
     """Vectorised NumPy on one thread."""
 
     name = description = "numpy"
-    piece_bytes = 1 << 20
+    piece_bytes = 2 << 20
 
     def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fractions, delays = np.empty((2, offsets.size, levels.size), np.float32)
@@ -23,3 +24,6 @@ class NumpyBackend:
 
     def stacker(self, tables: StackTables) -> NumpyStacker:
         return NumpyStacker(tables)
+
+    def scatterer(self, tables: ScatterTables) -> NumpyScatterer:
+        return NumpyScatterer(tables)

@@ -22,24 +22,29 @@ class NumpyStacker:
 
     def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]:
         tables = self._tables
-        rows, columns, length = tables.shape
+        rows, columns, planes, length = tables.shape
         data = decode(samples)
         outcomes = inspect(data)
         first_live = outcomes["first_live"][:, None]
 
-        near, far = (tables.rays[traces["node"] + step, :, :length] for step in (0, 1))
-        rays = near + traces["weight"][:, None, None] * (far - near)
+        def at_place(nodes_away: np.ndarray | int) -> np.ndarray:
+            near, far = (tables.rays[traces["node"] + nodes_away + step, :, :length] for step in (0, 1))
+            return near + traces["weight"][:, None, None] * (far - near)
+
+        rays = at_place(0)
+        blends = [blend for blend in traces["blends"].T if blend["weight"].any()]
+        rays += sum(blend["weight"][:, None, None] * (at_place(blend["nodes_away"]) - rays) for blend in blends)
         position = np.arange(length) + (rays[:, SHIFT] + traces["lag"][:, None])
-        live = (traces["offset"][:, None] <= tables.mute[:length]) & (first_live != UNUSABLE)
+        live = (traces["offset"][:, None] <= tables.mute[traces["place"], :length]) & (first_live != UNUSABLE)
         live &= (position >= first_live - 0.5) & (position.astype(np.float32) <= data.shape[1] - 1)
         i, k = np.nonzero(live)
 
-        row, column = self._bins(traces[i], k, rays[i, FRACTION, k], near[i, SLACK, k])
+        row, column = self._bins(traces[i], k, rays[i, FRACTION, k], tables.rays[traces["node"][i], SLACK, k])
         landed = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
         outcomes["landed"] = np.bincount(i[landed], minlength=len(traces))
         outcomes["missed"] = np.bincount(i[~landed], minlength=len(traces))
 
-        target = ((row * columns + column) * length + k)[landed]
+        target = (((row * columns + column) * planes + traces["plane"][i]) * length + k)[landed]
         i, k = i[landed], k[landed]
         values = traces["gain"][i] * interpolate(tables.job["sinc"][0], data, i, position[i, k])
         np.add.at(self._sums.ravel(), target, values)

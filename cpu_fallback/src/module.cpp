@@ -4,6 +4,7 @@
 
 #include <stdexcept>
 
+#include "migrate.h"
 #include "stack.h"
 
 namespace nb = nanobind;
@@ -51,7 +52,7 @@ void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays,
   const StackJob job = *records<const StackJob>(job_bytes, 1);
   const StackTables tables{(const Layer*)layers.data(), records<const Level>(levels, job.samples), rays.data(),
                            mute.data()};
-  require(sums.size() == (size_t)job.rows * job.columns * job.samples && fold.size() == sums.size(),
+  require(sums.size() == (size_t)job.rows * job.columns * job.planes * job.samples && fold.size() == sums.size(),
           "the output has the wrong shape");
   const Trace* traces = records<const Trace>(trace_bytes, words.shape(0));
   const Strip strip{of_rows, begin, end};
@@ -61,6 +62,29 @@ void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays,
   const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, words.shape(0))};
   (per_sample ? stack_strip<true> : stack_strip<false>)(job, tables, piece_of(words, encoding, job.input_samples),
                                                         traces, own, strip, out);
+}
+
+void filter(Bytes job_bytes, Array<const float> taps, Rows words, int encoding, Array<const int64_t> order, Bytes pairs,
+            Array<uint8_t> outcomes, Array<float> filtered) {
+  const ScatterJob job = *records<const ScatterJob>(job_bytes, 1);
+  require(filtered.size() == order.size() * job.bands * job.pitch, "the bands have the wrong shape");
+  filter_traces(job, taps.data(), piece_of(words, encoding, job.input_samples),
+                records<const Pair>(pairs, order.size()), order.data(), order.size(),
+                records<Outcome>(outcomes, order.size()), filtered.data());
+}
+
+// An empty `moveout` keeps the gathers.
+void gather(Bytes job_bytes, Array<const float> profiles, Array<const float> moveout, Bytes points,
+            Array<int64_t> next_point, Bytes pairs, Array<const float> filtered, Array<uint8_t> outcomes,
+            Array<float> output, Array<int> fold) {
+  const ScatterJob job = *records<const ScatterJob>(job_bytes, 1);
+  const size_t count = filtered.shape(0);
+  require(output.size() == fold.size() * job.image_samples * (moveout.size() ? 1 : job.rows),
+          "the output has the wrong shape");
+  const ScatterTables tables{profiles.data(), moveout.size() ? moveout.data() : nullptr,
+                             records<const Point>(points, fold.size())};
+  gather_traces(job, tables, fold.size(), next_point.data(), records<const Pair>(pairs, count), count, filtered.data(),
+                records<Outcome>(outcomes, count), output.data(), fold.data());
 }
 
 const char* widest_module() {
@@ -82,6 +106,8 @@ EXPANDED_MODULE(MODULE_NAME, m) {
   m.def("widest_module", widest_module);
   m.def("trace_rays", trace_rays, released);
   m.def("stack", stack, released);
+  m.def("filter", filter, released);
+  m.def("gather", gather, released);
   m.def(
       "normalise",
       [](Array<float> sums, Array<int> fold) { normalise(sums.data(), fold.data(), sums.shape(0), sums.shape(1)); },

@@ -40,7 +40,7 @@ Block* list_blocks(const Path path, const Strip strip, const StackOutput out, Bl
       missed += end - begin;
       return;
     }
-    const Index first = bin.first_sample(path.job);
+    const Index first = bin.first_sample(path.job, path.trace.plane);
     __builtin_prefetch(out.sums + first + begin), __builtin_prefetch(out.sums + first + end);
     __builtin_prefetch(out.fold + first + begin), __builtin_prefetch(out.fold + first + end);
     *block++ = {first, begin, end};

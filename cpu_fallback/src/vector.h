@@ -1,8 +1,12 @@
 // The primitives of scalar.h for the widest vector that this module is compiled for.
 // Include it before the physics headers, so that their templates find these overloads.
 #pragma once
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <cstdlib>
 #include <cstring>
-#include <vector>
+#include <memory>
 
 #include "scalar.h"
 
@@ -92,6 +96,35 @@ KERNEL Floats load_some(const float* from, int count) {
 KERNEL void store_some(float* to, Floats v, int count) { std::memcpy(to, &v, 4 * count); }
 #endif
 
+// The processor's estimates and one Newton step are as exact as division, and several times as fast.
+#if defined(__AVX512F__)
+KERNEL Floats inverse(Floats x) {
+  const Floats y = _mm512_maskz_rcp14_ps(0xffff, x);
+  return y + y * (1.0f - x * y);
+}
+KERNEL Floats inverse_root(Floats x) {
+  const Floats y = _mm512_maskz_rsqrt14_ps(0xffff, x);
+  return y + 0.5f * y * (1.0f - x * y * y);
+}
+#else
+KERNEL Floats inverse(Floats x) { return 1.0f / x; }
+KERNEL Floats inverse_root(Floats x) { return 1.0f / root(x); }
+#endif
+
+// table[n], in a table of 32.
+KERNEL Floats look_up(const float* table, Ints n) {
+#if defined(__AVX512F__)
+  return _mm512_permutex2var_ps(load<Floats>(table), (__m512i)n, load<Floats>(table + 16));
+#elif defined(__AVX2__)
+  const auto in_half = [&](const float* half) {
+    return (Floats)_mm256_blendv_ps(pick(half, n, 0), pick(half, n, 8), (__m256)(n << 28));
+  };
+  return _mm256_blendv_ps(in_half(table), in_half(table + 16), (__m256)(n << 27));
+#else
+  return each_lane<Floats>([&](int i) { return table[n[i]]; });
+#endif
+}
+
 KERNEL bool any_of(Ints mask) { return lane_bits(mask) != 0; }
 KERNEL bool none_beyond(Ints x, int limit) {
 #if defined(__AVX512F__)
@@ -127,14 +160,36 @@ template <class Value> KERNEL void add_run(float* to, int begin, int end, Value 
   store_some(to + k, load_some(to + k, end - k) + value(k, end - k), end - k);
 }
 
-// Zeros that start on a cache line, with a vector of margin before them and two after.
+KERNEL void store(int* to, Ints v) { std::memcpy(to, &v, sizeof v); }
+
+// Appends `first + lane` for each lane in `bits`. It may write a whole vector.
+KERNEL int* append_lanes(int* list, unsigned bits, int first) {
+#if defined(__AVX512F__)
+  store(list, (Ints)_mm512_maskz_compress_epi32(bits, (__m512i)(lane_numbers() + first)));
+  return list + __builtin_popcount(bits);
+#else
+  for (; bits; bits &= bits - 1) *list++ = first + lowest_bit(bits);
+  return list;
+#endif
+}
+
+// Zeros that start on a cache line, with a vector of margin before them and two after. Large ones ask
+// for huge pages: a gather's rows would otherwise each need their own address translation.
 class AlignedFloats {
  public:
-  explicit AlignedFloats(Index count) : storage_(count + 64) {}
-  float* data() { return storage_.data() + 16 + (-(Index)storage_.data() & 63) / 4; }
+  explicit AlignedFloats(Index count) {
+    const size_t alignment = count > 1 << 17 ? 2 << 20 : 64, size = (4 * (count + 48) + alignment) & -alignment;
+    storage_.reset((float*)std::aligned_alloc(alignment, size));
+    if (!storage_) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+    if (alignment > 64) madvise(storage_.get(), size, MADV_HUGEPAGE);
+#endif
+    std::fill_n(storage_.get(), count + 48, 0.0f);
+  }
+  float* data() { return storage_.get() + 16; }
 
  private:
-  std::vector<float> storage_;
+  std::unique_ptr<float, void (*)(void*)> storage_{nullptr, std::free};
 };
 
 // Denormals, common in the tails of wavelets, are slow on a CPU and flushed on the GPU.

@@ -55,7 +55,7 @@ class GridRequest:
         size = as_pair("bin", (spread.receiver_interval or 0) / 2 if self.bin is None else self.bin, single=True)
         azimuth = spread.long_axis if self.azimuth is None else self.azimuth
         frame = Grid(tuple(spread.centre), size, (1, 1), azimuth)
-        line = _is_line(spread, frame)
+        line = spread.is_line(frame.azimuth, size[0])
         if self.azimuth is None and not line and spread.receiver_azimuth is not None:
             frame = replace(frame, azimuth=spread.receiver_azimuth)
 
@@ -75,11 +75,6 @@ class GridRequest:
                 f"over the limit of {MOST_BINS:,}. Use a larger --bin, or check the coordinates."
             )
         return Grid(tuple(frame._position(low)), frame.bin, (int(rows), int(columns)), frame.azimuth)
-
-
-def _is_line(spread: Spread, grid: Grid) -> bool:
-    # Two lines one station apart scatter by 0.5 of that.
-    return spread.scatter_across(grid.azimuth) <= 0.4 * (spread.receiver_interval or 2 * grid.bin[0])
 
 
 def _lattice_point(spread: Spread, frame: Grid) -> np.ndarray:
@@ -178,6 +173,6 @@ def _grid_like(path: Path, geometry: Geometry) -> Grid:
         raise refusal(f"its bins are up to {misfit:.1f} of a bin off a straight, rectangular grid")
     if shape[0] == 1:
         spread = survey_spread(geometry)
-        if _is_line(spread, grid) and abs(grid.locate(spread.centre)[0]) < 2:
+        if spread.is_line(grid.azimuth, grid.bin[0]) and abs(grid.locate(spread.centre)[0]) < 2:
             return _widened(grid, geometry)
     return grid

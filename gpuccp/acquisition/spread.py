@@ -1,15 +1,17 @@
 """The receiver interval and line direction, found from positions alone and in any trace order."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..errors import GpuccpError
 from .grid import unit_vectors
-from .layout import Geometry
+from .layout import Geometry, Layout
 
 _SAMPLE = 2048
 _PROBES = 32
+_MEASURED: "WeakKeyDictionary[Geometry, Spread]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Spread:
     centre: np.ndarray  # of all stations
     covariance: np.ndarray
     midpoints: np.ndarray  # of a few whole shots
+
+    def is_line(self, azimuth: float, bin: float = 0.0) -> bool:
+        """Whether the stations lie along one line. Two lines one station apart scatter by 0.5 of that."""
+        return self.scatter_across(azimuth) <= 0.4 * (self.receiver_interval or 2 * bin) + 1e-3
 
     @property
     def long_axis(self) -> float:
@@ -38,7 +44,22 @@ def azimuth_of(angle: float) -> float:
     return round((135 - float(np.degrees(angle))) % 180 - 45, 6) + 0.0
 
 
+def position_hash(points: np.ndarray) -> np.ndarray:
+    """Scrambles (n, 2) positions. Taking the lowest picks the same few in any trace order."""
+    x, y = (points + 0.0).view(np.uint64).T
+    return (x ^ x >> 32 ^ y >> 17) * np.uint64(0x9E3779B97F4A7C15) + y
+
+
 def survey_spread(geometry: Geometry) -> Spread:
+    """Measured once for each survey, which unlike a layout cannot change."""
+    if isinstance(geometry, Layout):
+        return _measure(geometry)
+    if geometry not in _MEASURED:
+        _MEASURED[geometry] = _measure(geometry)
+    return _MEASURED[geometry]
+
+
+def _measure(geometry: Geometry) -> Spread:
     """One pass, in bounded memory."""
     count, first, sums, products = 0, None, np.zeros(2), np.zeros((2, 2))
     keys, sample = np.empty(0, np.uint64), np.empty((0, 2), complex)
@@ -48,9 +69,7 @@ def survey_spread(geometry: Geometry) -> Spread:
             sums += np.ones(len(stations)) @ stations
             products += stations.T @ stations
         count += 2 * len(sources)
-        # The shots whose positions hash lowest: the same few, whatever the trace order.
-        bits = (sources + 0.0).view(np.uint64)
-        hashes = (bits[:, 0] ^ bits[:, 0] >> 32 ^ bits[:, 1] >> 17) * np.uint64(0x9E3779B97F4A7C15) + bits[:, 1]
+        hashes = position_hash(sources)
         full = len(keys) == _SAMPLE
         kept = hashes <= (
             keys[-1] if full else np.partition(hashes, min(_SAMPLE, len(hashes) - 1))[: _SAMPLE + 1].max()
@@ -104,9 +123,12 @@ def _neighbours(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None,
         ends = turned[rows, np.where(on_line, distances, -1).argmax(axis=1)][on_line.any(axis=1)]
         if len(ends):
             direction *= np.exp(1j * _median(np.angle(ends**2)) / 2)
-    turned = np.where(np.isfinite(distances), vectors / direction, np.nan)
-    sides = np.abs(turned.real[(np.abs(turned.imag) < 0.45 * interval) & (np.abs(distances / interval - 1) < 0.5)])
-    interval = _median(sides) if len(sides) else interval
+    # In the mean of the steps along a whole line, the skids cancel.
+    turned = vectors / direction
+    on_line = (np.abs(turned.imag) < 0.45 * interval) & (groups == groups[probes[found], None])
+    sides = np.diff(np.sort(np.where(on_line, turned.real, np.nan), axis=1), axis=1)
+    sides = sides[np.abs(sides / interval - 1) < 0.5]
+    interval = float(sides.mean()) if len(sides) else interval
     return _round_figure(interval, sides), azimuth_of(np.angle(direction))
 
 

@@ -185,7 +185,7 @@ class Survey:
 
     def load(self) -> np.ndarray:
         """Read every trace into a float32 array of shape (traces, samples)."""
-        return np.concatenate([_decoded(piece) for piece in self._pieces(1024)])
+        return np.concatenate([decoded(piece) for piece in self._pieces(1024)])
 
     def write(self, path: PathLike, *, ibm: bool = False) -> None:
         """Write the survey as SEG-Y, in IEEE floats or, with ``ibm``, IBM floats."""
@@ -207,7 +207,7 @@ class Survey:
             assert draft
             writer, done = SegyWriter(draft, "prestack traces", [], self.dt, self.samples, ibm=ibm), 0
             for piece in self._pieces(1024):
-                data = _decoded(piece)
+                data = decoded(piece)
                 if ibm and not np.isfinite(data).all():
                     raise GpuccpError(f"{path}: IBM floats cannot hold NaN or infinite samples. Write IEEE.")
                 some = {byte: values[done : done + len(data)] for byte, values in words.items()}
@@ -215,7 +215,7 @@ class Survey:
                 done += len(data)
 
 
-def _decoded(piece: Piece) -> np.ndarray:
+def decoded(piece: Piece) -> np.ndarray:
     samples = piece.read()
     return decode(Samples(to_host(samples.words), samples.encoding))
 

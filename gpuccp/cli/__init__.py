@@ -9,7 +9,10 @@ from collections.abc import Sequence
 
 _COMMANDS = {
     "stack": ("imaging", "Stack by common conversion point."),
-    "demo": ("demo", "Stack a synthetic 3-D survey, and draw the result."),
+    "migrate": ("imaging", "Migrate by equivalent offset."),
+    "gathers": ("imaging", "Write CCSP gathers, or CCP gathers by offset class."),
+    "velocity": ("analysis", "Pick Vs by semblance on CCSP gathers."),
+    "demo": ("demo", "Image a synthetic 3-D survey, and draw the result."),
     "doctor": ("doctor", "Check every back end on this machine against NumPy."),
 }
 

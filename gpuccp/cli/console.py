@@ -1,7 +1,7 @@
 """What commands print: progress on standard error, and summaries on standard output."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from ..imaging.streaming import Progress, Report
@@ -28,8 +28,17 @@ def print_rows(rows: Mapping[str, object]) -> None:
 
 def report_rows(report: Report) -> dict[str, str]:
     skipped = report.traces_skipped.total()
-    return {
+    rows = {
         "back end": report.backend,
         "traces": f"{report.traces_used:,} used, {skipped:,} skipped" + f" ({report._skipped})" * bool(skipped),
-        "samples": f"{report.samples_used:,} used, {report.samples_off_grid:,} off the grid",
     }
+    if report.samples_used:
+        rows["samples"] = f"{report.samples_used:,} used, {report.samples_off_grid:,} off the grid"
+    return rows
+
+
+def print_table(rows: Sequence[Mapping[str, object]]) -> None:
+    lines = [list(rows[0]), *([str(value) for value in row.values()] for row in rows)] if rows else []
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from .. import synthetic
 from ..errors import GpuccpError
+from ..imaging.migrate import migrate
 from ..imaging.stack import stack
 from ..plots.comparison import comparison_figure
 from ..plots.figures import save
@@ -12,10 +13,10 @@ from .options import MachineFlags, Output
 
 
 def demo(*, output: Output = Path("demo"), machine: MachineFlags = MachineFlags()) -> None:
-    """Stack a synthetic 3-D survey, and draw the result.
+    """Image a synthetic 3-D survey, and draw the result.
 
-    Ray-traces the cavity survey of Wang, Lane and Lawton, and stacks it with asymptotic and with
-    depth-variant binning.
+    Ray-traces the cavity survey of Wang, Lane and Lawton, stacks it with asymptotic and with
+    depth-variant binning, and migrates it.
 
     Parameters
     ----------
@@ -33,5 +34,7 @@ def demo(*, output: Output = Path("demo"), machine: MachineFlags = MachineFlags(
     images = {"asymptotic": asymptotic, "depth-variant": exact}
     for name, image in images.items():
         image.write(output / f"{name}.sgy", fold=output / f"{name}-fold.sgy")
+    images["migrated"] = migrate(survey, model, grid=exact.grid, **machine.keywords())
+    images["migrated"].write(output / "migrated.sgy")
     save(comparison_figure(images, time=0.916, window=(0.75, 1.25)), output / "cavity.png")
     print_rows({"grid": exact.grid, **report_rows(exact.report), "picture": output / "cavity.png"})

@@ -1,24 +1,62 @@
-"""The commands that make images."""
+"""The commands that make images and gathers."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+import gpuccp
 
 from ..acquisition.survey import read
-from ..earth.conversion import Binning
 from ..formats.output import check_outputs, staged
-from ..imaging import stack as stacking
-from ..imaging.axis import Polarity
 from ..imaging.ccp import Method, Nmo
+from ..imaging.gathers import Kind
 from .console import print_rows, progress_bar, report_rows
 from .options import (
+    BinningFlags,
     Files,
     GridFlags,
     MachineFlags,
+    OperatorFlags,
     Output,
+    Places,
     PlotFlags,
+    TraceFlags,
     VelocityFlags,
-    function_of_time,
+    numbers,
 )
+
+
+def _make(
+    function: Callable[..., Any],
+    files: list[Path],
+    model: gpuccp.VelocityModel | None,
+    outputs: list[Path | None],
+    picture: PlotFlags,
+    groups: list[Any],
+    **keywords: Any,
+) -> None:
+    """Run an imaging function, write its SEG-Y ``outputs`` and its picture, and print the summary."""
+    started, view = time.perf_counter(), picture.view()
+    keywords |= {name: value for group in groups for name, value in group.keywords().items()}
+    inputs = (*files, *(model._paths if model else ()), keywords["like"])
+    check_outputs([*outputs, picture.plot], inputs)
+    survey = read(files)
+    with progress_bar(function.__name__) as progress:
+        result = function(survey, model, progress=progress, **keywords)
+    with staged(*outputs, picture.plot, inputs=result._origin.inputs) as (*drafts, plot_draft):
+        result._write_segy(*drafts)
+        if plot_draft:
+            result.plot(plot_draft, **view)
+    print_rows(
+        {
+            **result._origin.notes,
+            "grid": result.grid or "none",
+            **report_rows(result.report),
+            "wrote": ", ".join(str(path) for path in (*outputs, picture.plot) if path),
+            "time": f"{time.perf_counter() - started:.2f} s",
+        }
+    )
 
 
 def stack(
@@ -27,14 +65,12 @@ def stack(
     *,
     output: Output,
     fold: Path | None = None,
-    binning: Binning = "exact",
-    ratio: str | None = None,
     nmo: Nmo = "exact",
-    stretch_mute: float = 50.0,
-    polarity: Polarity = "radial",
     method: Method = "blocks",
     velocities: VelocityFlags = VelocityFlags(),
     grid: GridFlags = GridFlags(),
+    rule: BinningFlags = BinningFlags(),
+    traces: TraceFlags = TraceFlags(),
     picture: PlotFlags = PlotFlags(),
     machine: MachineFlags = MachineFlags(),
 ) -> None:
@@ -51,47 +87,81 @@ def stack(
         SEG-Y file for the stack.
     fold
         SEG-Y file for the number of live samples in each of the stack's.
-    binning
-        exact follows the ray; average uses the average Vp/Vs; asymptotic puts a trace in one bin.
-    ratio
-        Vp/Vs for binning alone: G, or T:G,T:G,... with times in seconds.
     nmo
         Ray-traced, the shifted hyperbola, or none for input that is already corrected.
-    stretch_mute
-        Leave out samples that moveout stretches by more than this percentage. inf keeps all.
-    polarity
-        inline reverses the traces behind the shot on a 2-D split spread.
     method
         samples solves for every sample's conversion point: slow, and there as a check.
     """
-    started, view = time.perf_counter(), picture.view()
-    outputs, inputs = (output, fold, picture.plot), (*files, velocities.velocity, grid.like)
-    check_outputs(outputs, inputs)
-    model, survey = velocities.model(), read(files)
-    with progress_bar("stacking") as progress:
-        image = stacking.stack(
-            survey,
-            model,
-            binning=binning,
-            ratio=function_of_time("--ratio", ratio),
-            nmo=nmo,
-            stretch_mute=stretch_mute,
-            polarity=polarity,
-            method=method,
-            progress=progress,
-            **grid.keywords(),
-            **machine.keywords(),
-        )
-    with staged(*outputs, inputs=image._inputs) as (image_draft, fold_draft, plot_draft):
-        image._write_segy(image_draft, fold_draft)
-        if plot_draft:
-            image.plot(plot_draft, **view)
-    print_rows(
-        {
-            **image._notes,
-            "grid": image.grid,
-            **report_rows(image.report),
-            "wrote": ", ".join(str(path) for path in outputs if path),
-            "time": f"{time.perf_counter() - started:.2f} s",
-        }
-    )
+    groups = [grid, rule, traces, machine]
+    _make(gpuccp.stack, files, velocities.model(), [output, fold], picture, groups, nmo=nmo, method=method)
+
+
+def migrate(
+    files: Files,
+    /,
+    *,
+    output: Output,
+    velocities: VelocityFlags = VelocityFlags(),
+    grid: GridFlags = GridFlags(),
+    operator: OperatorFlags = OperatorFlags(),
+    traces: TraceFlags = TraceFlags(),
+    picture: PlotFlags = PlotFlags(),
+    machine: MachineFlags = MachineFlags(),
+) -> None:
+    """Migrate by equivalent offset.
+
+    Prestack time migration: forms a CCSP gather at every bin centre, corrects its hyperbolic moveout
+    and stacks it. Reads the same headers as stack.
+
+    Parameters
+    ----------
+    files
+        Prestack SEG-Y without moveout correction, in any trace order.
+    output
+        SEG-Y file for the image.
+    """
+    _make(gpuccp.migrate, files, velocities.required(), [output, None], picture, [grid, operator, traces, machine])
+
+
+def gathers(
+    files: Files,
+    /,
+    *,
+    output: Output,
+    kind: Kind = "ccsp",
+    at: Places = None,
+    max_offset: float | None = None,
+    unfiltered: bool = False,
+    flatten: bool = False,
+    velocities: VelocityFlags = VelocityFlags(),
+    grid: GridFlags = GridFlags(),
+    operator: OperatorFlags = OperatorFlags(),
+    rule: BinningFlags = BinningFlags(),
+    traces: TraceFlags = TraceFlags(),
+    machine: MachineFlags = MachineFlags(),
+) -> None:
+    """Write CCSP gathers, or CCP gathers by offset class.
+
+    The output is sorted by CDP (byte 21) and offset (37). A P-P velocity tool finds the velocity
+    2 Vp Vs / (Vp + Vs) on a CCSP gather.
+
+    Parameters
+    ----------
+    files
+        Prestack SEG-Y without moveout correction, in any trace order.
+    output
+        SEG-Y file for the gathers.
+    kind
+        ccsp sums traces by equivalent offset; ccp averages a bin's samples by offset class.
+    at
+        X,Y of a gather, or X on a line, m. May be repeated. Default: every bin.
+    max_offset
+        The longest offset to write, m.
+    unfiltered
+        Leave the rho filter out of CCSP gathers.
+    flatten
+        Correct CCP gathers for moveout.
+    """
+    keywords = {"kind": kind, "max_offset": max_offset, "unfiltered": unfiltered, "flatten": flatten}
+    places, groups = [numbers("--at", text) for text in at] if at else None, [grid, operator, rule, traces, machine]
+    _make(gpuccp.gathers, files, velocities.required(), [output], PlotFlags(), groups, at=places, **keywords)

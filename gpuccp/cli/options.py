@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 from ..compute.backends import BackendName
+from ..earth.conversion import Binning
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError
+from ..imaging.axis import Polarity
 
 Files = Annotated[list[Path], Parameter(name="FILE")]
 Output = Annotated[Path, Parameter(name=["--output", "-o"])]
 Numbers = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
+
+
+Places = Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)]
 
 
 def flags(title: str) -> Parameter:
@@ -47,7 +52,7 @@ class VelocityFlags:
     vs: float | None = None
     """Constant S velocity, m/s. Equal to --vp for P-P data."""
     velocity: Path | None = None
-    """A table: depth,vp,vs (layer tops, interval velocities), or t_pp,vp_rms,t_ps,vps_moveout."""
+    """A table: depth,vp,vs (layer tops, interval velocities), t0,vp,vs (picks) or t_pp,vp_rms,t_ps,vps_moveout."""
 
     def model(self) -> VelocityModel | None:
         if self.vp is None and self.vs is None:
@@ -55,6 +60,11 @@ class VelocityFlags:
         if self.vp is None or self.vs is None or self.velocity:
             raise GpuccpError("Give both --vp and --vs, or --velocity alone.")
         return VelocityModel.constant(self.vp, self.vs)
+
+    def required(self) -> VelocityModel:
+        if (model := self.model()) is None:
+            raise GpuccpError("This needs velocities. Give --vp and --vs, or --velocity.")
+        return model
 
 
 @flags("Grid")
@@ -71,6 +81,48 @@ class GridFlags:
 
     def keywords(self) -> dict[str, Any]:
         return vars(self) | {"bin": numbers("--bin", self.bin), "origin": numbers("--origin", self.origin)}
+
+
+@flags("Binning")
+@dataclass(frozen=True, kw_only=True)
+class BinningFlags:
+    binning: Binning = "exact"
+    """exact follows the ray; average uses the average Vp/Vs; asymptotic puts a trace in one bin."""
+    ratio: str | None = None
+    """Vp/Vs for binning alone: G, or T:G,T:G,... with times in seconds."""
+
+    def keywords(self) -> dict[str, Any]:
+        return vars(self) | {"ratio": function_of_time("--ratio", self.ratio)}
+
+
+@flags("Traces")
+@dataclass(frozen=True, kw_only=True)
+class TraceFlags:
+    stretch_mute: float = 50.0
+    """Leave out samples that moveout stretches by more than this percentage. inf keeps all."""
+    polarity: Polarity = "radial"
+    """inline reverses the traces behind the shot on a 2-D split spread."""
+
+    def keywords(self) -> dict[str, Any]:
+        return vars(self)
+
+
+@flags("Migration")
+@dataclass(frozen=True, kw_only=True)
+class OperatorFlags:
+    aperture: float | None = None
+    """How far a sample may move from its conversion point, m. Default: any distance."""
+    max_dip: float = 60.0
+    """The steepest dip to image, degrees."""
+    offset_bin: float | None = None
+    """Offset interval in the gathers, m. Default: from the bandwidth; for CCP, the receiver interval."""
+    antialias: float | None = None
+    """Trace spacing to protect the operator for, m; 0 for none. Default: half the receiver interval."""
+    dimensions: Literal[2, 3] | None = None
+    """Filter and weight as a line or as an area. Default: found from the midpoints."""
+
+    def keywords(self) -> dict[str, Any]:
+        return vars(self)
 
 
 @flags("Machine")

@@ -1,5 +1,6 @@
 """Telling CuPy arrays from host arrays without importing CuPy."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,3 +12,8 @@ def on_device(array: Any) -> bool:
 
 def to_host(array: Any) -> np.ndarray:
     return array.get() if on_device(array) else np.asarray(array)
+
+
+def namespace(array: Any) -> Any:
+    """The module that made an array."""
+    return sys.modules["cupy"] if on_device(array) else np

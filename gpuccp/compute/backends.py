@@ -11,7 +11,7 @@ import numpy as np
 
 from cpu_fallback.compiled import CpuBackend
 from cpu_fallback.reference import NumpyBackend
-from kernels_cuda.records import Samples, StackTables
+from kernels_cuda.records import Samples, ScatterTables, StackTables
 
 from ..errors import GpuccpError, require_choice, require_positive, warn
 
@@ -35,6 +35,7 @@ class Backend(Protocol):
         """Conversion fractions and moveout in seconds, each of shape (offsets, levels)."""
 
     def stacker(self, tables: StackTables) -> Accumulator: ...
+    def scatterer(self, tables: ScatterTables) -> Accumulator: ...
 
 
 class Unavailable(GpuccpError):

@@ -1,6 +1,6 @@
 """From RMS velocity picks in time to layers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,18 @@ def require_velocities(source: str, rows: Sequence[str], name: str, values: np.n
         else:
             remedy = "Velocities must be positive numbers, in m/s"
         raise GpuccpError(f"{source}, {rows[n]}: {name} is {values[n]:g} m/s. {remedy}.")
+
+
+def check_layers(source: str, rows: Sequence[str], depth: np.ndarray, vp: np.ndarray, vs: np.ndarray) -> None:
+    require_velocities(source, rows, "vp", vp)
+    require_velocities(source, rows, "vs", vs)
+    if depth[0] != 0:
+        raise GpuccpError(f"{source}, {rows[0]}: depth is {depth[0]:g} m. Depths are layer tops: start at 0.")
+    for n in np.flatnonzero(~(np.diff(depth) > 0) | ~np.isfinite(depth[1:])).tolist():
+        raise GpuccpError(
+            f"{source}, {rows[n]} and {rows[n + 1]}: depth goes from {depth[n]:g} to {depth[n + 1]:g} m. "
+            "List each layer top once, shallowest first."
+        )
 
 
 @dataclass(frozen=True)
@@ -75,32 +87,108 @@ class Picks:
         return list(zip(rows.tolist(), durations.tolist(), np.sqrt(squares).tolist(), strict=True))
 
 
-def layers_from_picks(pp: Picks, ps: Picks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Layer tops, Vp and Vs that honour both functions at every pick."""
+Layers = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def _solve_ratio(excess: Callable[[float], float]) -> float | None:
+    """The Vp/Vs at which a falling function crosses zero, if it does."""
+    low, high = 1e-2, 1e2
+    if not excess(low) > 0 > excess(high):
+        return None
+    for _ in range(55):
+        middle = (low * high) ** 0.5
+        low, high = (middle, high) if excess(middle) > 0 else (low, middle)
+    return low
+
+
+class PWaveColumn:
+    """Known P velocities, placed by one-way time, to which Vp/Vs is added from the top down."""
+
+    def __init__(self, durations: np.ndarray, vp: np.ndarray) -> None:
+        self._vp = vp
+        self._edges = np.concatenate([[0], np.cumsum(durations), [1e6]])
+        self._energy = np.concatenate([[0], np.cumsum(vp**2 * np.diff(self._edges))])
+        self._tops: list[float] = [0.0]
+        self._ratios: list[float] = []
+        self.t0 = 0.0
+        self._s_energy = 0.0
+
+    def _mean_square(self, top: float, duration: float) -> float:
+        return float(np.diff(np.interp([top, top + duration], self._edges, self._energy))[0]) / duration
+
+    def _interval_square(self, t0: float, ratio: float) -> float:
+        return self._mean_square(self._tops[-1], (t0 - self.t0) / (1 + ratio))
+
+    def implied(self, name: str, t0: float, ratio: float) -> float:
+        """What a ratio down to ``t0`` makes of a velocity: a "vps_" one of the interval, or one from the surface."""
+        square = self._interval_square(t0, ratio)
+        if name.startswith("vps_"):
+            return (square / ratio if name == "vps_moveout" else 4 * square / (1 + ratio) ** 2) ** 0.5
+        step = (t0 - self.t0) / (1 + ratio)
+        down, s_energy = self._tops[-1] + step, self._s_energy + square * step / ratio
+        vp, vs = self._mean_square(0.0, down) ** 0.5, (s_energy / (t0 - down)) ** 0.5
+        return 2 * vp * vs / (vp + vs) if name == "semblance" else ((vp**2 * down + s_energy) / t0) ** 0.5
+
+    def ratio_for(self, name: str, t0: float, velocity: float) -> float | None:
+        ratio = _solve_ratio(lambda ratio: self.implied(name, t0, ratio) - velocity)
+        return ratio if ratio and SLOWEST <= self._interval_square(t0, ratio) ** 0.5 / ratio <= FASTEST else None
+
+    def extend(self, t0: float, ratio: float) -> None:
+        step = (t0 - self.t0) / (1 + ratio)
+        self._s_energy += self._interval_square(t0, ratio) * step / ratio
+        self._tops.append(self._tops[-1] + step)
+        self._ratios.append(ratio)
+        self.t0 = t0
+
+    def layers(self) -> Layers:
+        """Tops, Vp and Vs. The last ratio and the last P velocity hold below."""
+        # Picks on one reflector meet to rounding only, and must not leave a sliver between them.
+        starts = np.sort(np.concatenate([self._edges[:-1], self._tops[1:-1]]))
+        starts = starts[np.diff(starts, prepend=-1) > 1e-7]
+        vp = self._vp[np.searchsorted(self._edges, starts + 1e-7) - 1]
+        ratio = np.array(self._ratios)[np.searchsorted(self._tops[:-1], starts + 1e-7) - 1]
+        return np.concatenate([[0], np.cumsum(vp[:-1] * np.diff(starts))]), vp, vp / ratio
+
+
+def layers_from_picks(pp: Picks, ps: Picks) -> Layers:
+    """The layers that honour a P-P and a P-S function at every pick."""
     _, durations, vp = map(np.array, zip(*pp.intervals(), strict=True))
-    # Everything is placed by one-way P time. The last P velocity holds below the last pick.
-    edges = np.concatenate([[0], np.cumsum(durations[:-1] / 2), [1e6]])
-    energy = np.concatenate([[0], np.cumsum(vp**2 * np.diff(edges))])
-    tops, ratios = [0.0], []
+    column = PWaveColumn(durations[:-1] / 2, vp)
     for row, duration, velocity in ps.intervals():
-        low, high = np.log([1e-2, 1e2])
-        for _ in range(60):
-            ratio = np.exp((low + high) / 2)
-            p_time = duration / (1 + ratio)
-            mean_square = np.diff(np.interp([tops[-1], tops[-1] + p_time], edges, energy))[0] / p_time
-            implied = np.sqrt(mean_square / ratio if ps.name == "vps_moveout" else 4 * mean_square / (1 + ratio) ** 2)
-            low, high = (np.log(ratio), high) if implied > velocity else (low, np.log(ratio))
-        if abs(implied / velocity - 1) > 1e-6 or not SLOWEST <= np.sqrt(mean_square) / ratio <= FASTEST:
+        if (ratio := column.ratio_for(ps.name, column.t0 + duration, velocity)) is None:
             raise ps.error(
                 row,
-                f"{ps.name} implies {velocity:.0f} m/s in this interval, which is impossible for any Vs where "
-                f"Vp is {np.sqrt(mean_square):.0f} m/s. Repick, and check which P-S velocity this is",
+                f"{ps.name} implies {velocity:.0f} m/s in this interval, which is impossible for any Vs with "
+                "the Vp there. Repick, and check which P-S velocity this is",
             )
-        tops.append(tops[-1] + p_time)
-        ratios.append(ratio)
-    # Picks on one reflector meet to rounding only, and must not leave a sliver between them.
-    starts = np.sort(np.concatenate([edges[:-1], tops[1:-1]]))
-    starts = starts[np.diff(starts, prepend=-1) > 1e-7]
-    layer_vp = vp[np.searchsorted(edges, starts + 1e-7) - 1]
-    layer_ratio = np.array(ratios)[np.searchsorted(tops[:-1], starts + 1e-7) - 1]
-    return np.concatenate([[0], np.cumsum(layer_vp[:-1] * np.diff(starts))]), layer_vp, layer_vp / layer_ratio
+        column.extend(column.t0 + duration, ratio)
+    return column.layers()
+
+
+def layers_from_legs(p: Picks, s: Picks) -> Layers:
+    """The layers whose two legs have these RMS velocities at these P-S times."""
+    p.check()
+    s.check()
+    # The surface's own velocities say nothing of an interval, unless they are all that there is.
+    picks = [pick for pick in enumerate(zip(p.times, p.velocities, s.velocities, strict=True)) if pick[1][0] > 0]
+    times, energies = np.zeros(2), np.zeros(2)  # of the two legs: the one-way time, and its product with V^2
+    tops, velocities = [0.0], []
+
+    def interval(ratio: float) -> tuple[np.ndarray, np.ndarray]:
+        steps = (t0 - times.sum()) * np.array([1, ratio]) / (1 + ratio)
+        return steps, np.square(rms) * (times + steps) - energies
+
+    for row, pick in picks or [(0, (1.0, p.velocities[0], s.velocities[0]))]:
+        t0, *rms = pick
+        # Time by energy is the squared thickness, on which the two legs must agree.
+        equal = np.array_equal(p.velocities, s.velocities)
+        ratio = 1.0 if equal else _solve_ratio(lambda ratio: -np.diff(np.prod(interval(ratio), axis=0))[0])
+        steps, gains = interval(ratio or 1.0)
+        if not (ratio and ((gains >= SLOWEST**2 * steps) & (gains <= FASTEST**2 * steps)).all()):
+            raise p.error(row, "vp and vs imply an impossible interval velocity. Repick or remove one of them")
+        velocities.append(np.sqrt(gains / steps))
+        tops.append(tops[-1] + velocities[-1][0] * steps[0])
+        times += steps
+        energies += gains
+    vp, vs = np.transpose(velocities)
+    return np.array(tops[:-1]), vp, vs

@@ -2,8 +2,14 @@
 
 import numpy as np
 
+from ..errors import GpuccpError
 from .conversion import Reflectors
 from .velocity import VelocityModel
+
+
+def require_stretch(percent: float) -> None:
+    if not percent >= 2:
+        raise GpuccpError(f"stretch_mute is a percentage of at least 2, such as 50; not {percent:g}.")
 
 
 def shifted_moveout(model: VelocityModel, t0: np.ndarray, offset: np.ndarray) -> np.ndarray:

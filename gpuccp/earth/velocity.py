@@ -1,6 +1,7 @@
 """Flat-layer velocity models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -8,20 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..errors import GpuccpError, listing
 from ..formats.output import PathLike
-from ..formats.table import LENGTH, SPEED, TIME, Column, Table, read_table
-from .dix import Picks, layers_from_picks, require_velocities
+from .dix import Picks, check_layers, layers_from_legs, layers_from_picks
+from .lateral import lateral_weights
+from .velocity_table import read_layers
 
-_COLUMNS = {
-    "depth": Column(LENGTH, ("z", "top", "depth_top", "top_depth")),
-    "vp": Column(SPEED, ("vp_interval",)),
-    "vs": Column(SPEED, ("vs_interval",)),
-    "t_pp": Column(TIME),
-    "vp_rms": Column(SPEED),
-    "t_ps": Column(TIME),
-    "vps_moveout": Column(SPEED),
-    "vps_vertical": Column(SPEED),
-}
-_HEADERS = "depth,vp,vs or t_pp,vp_rms,t_ps,vps_moveout"
+MOST_PLACES = 2000
 
 
 class VelocityModel:
@@ -39,12 +31,14 @@ class VelocityModel:
     """
 
     _paths: tuple[Path, ...] = ()
+    _places = np.zeros((1, 2))
+    _others: tuple["VelocityModel", ...] = ()
 
     def __init__(self, depth: ArrayLike, vp: ArrayLike, vs: ArrayLike) -> None:
         columns = [np.array(values, dtype=float, ndmin=1) for values in (depth, vp, vs)]
         if any(column.shape != (len(columns[0]),) for column in columns) or not len(columns[0]):
             raise GpuccpError("depth, vp and vs must be lists of one length, with a value for each layer.")
-        _check_layers("The model", [f"layer {n + 1}" for n in range(len(columns[0]))], *columns)
+        check_layers("The model", [f"layer {n + 1}" for n in range(len(columns[0]))], *columns)
         self.depth, self.vp, self.vs = columns
         for column in columns:
             column.flags.writeable = False
@@ -86,32 +80,59 @@ class VelocityModel:
         return cls(*layers_from_picks(Picks.of("vp_rms", t_pp, vp_rms), Picks.of(name, t_ps, values)))
 
     @classmethod
+    def from_migration_picks(cls, t0: ArrayLike, vp: ArrayLike, vs: ArrayLike) -> "VelocityModel":
+        """The layers that have these RMS velocities, with an interface at each pick.
+
+        Parameters
+        ----------
+        t0
+            Vertical P-S times, in seconds.
+        vp, vs
+            The RMS velocity of each leg at those times, in m/s, as :func:`velocity` picks them.
+        """
+        return cls(*layers_from_legs(Picks.of("vp", t0, vp), Picks.of("vs", t0, vs)))
+
+    @classmethod
     def read(cls, path: PathLike) -> "VelocityModel":
         """Read a table whose columns are named as the arguments of one of the constructors.
 
-        That is ``depth,vp,vs``, or ``t_pp,vp_rms,t_ps`` with ``vps_moveout`` or ``vps_vertical``.
-        Headings may carry units, as in ``vp (km/s)``.
+        That is ``depth,vp,vs``, ``t0,vp,vs``, or ``t_pp,vp_rms,t_ps`` with ``vps_moveout`` or ``vps_vertical``.
+        Headings may carry units, as in ``vp (km/s)``. Columns ``x`` and ``y`` give each row a place.
         """
-        table = read_table(Path(path), _COLUMNS, _HEADERS)
-        names = set(table.columns)
-        if names == {"depth", "vp", "vs"}:
-            columns = table.full("depth", "vp", "vs")
-            _check_layers(str(path), [f"line {line}" for line in table.lines], *columns)
-            if "depth" not in table.with_units and 0 < columns[0][-1] < 10 and len(columns[0]) > 2:
-                raise GpuccpError(
-                    f"{path}: the deepest layer starts at {columns[0][-1]:g} m. Are the depths in km? "
-                    "Say which in the header: depth (km) or depth (m)."
-                )
-            model = cls(*columns)
-        elif names - {"t_pp", "vp_rms", "t_ps"} in ({"vps_moveout"}, {"vps_vertical"}) and len(names) == 4:
-            converted = "vps_moveout" if "vps_moveout" in names else "vps_vertical"
-            model = cls(*layers_from_picks(_picks(table, "t_pp", "vp_rms"), _picks(table, "t_ps", converted)))
-        else:
-            raise GpuccpError(f"{path}: has the columns {listing(table.columns)}. It needs {_HEADERS}.")
-        model._paths = (table.path,)
+        model = cls.from_places({place: cls(*layers) for place, layers in read_layers(Path(path)).items()})
+        model._paths = (Path(path),)
         return model
 
+    @classmethod
+    def from_places(cls, models: Mapping[tuple[float, float], "VelocityModel"]) -> "VelocityModel":
+        """A model that varies sideways, between flat-layer models at places (x, y) in metres.
+
+        Its own layers and functions of time are those at the middle of the places. See :meth:`at`.
+        """
+        places = np.array(list(models), dtype=float)
+        if not 0 < len(models) <= MOST_PLACES or places.shape[1:] != (2,) or not np.isfinite(places).all():
+            raise GpuccpError(f"Give velocities at 1 to {MOST_PLACES} places, each a finite (x, y).")
+        if len(models) == 1:
+            return copy(*models.values())
+        model = _blend(places, tuple(models.values()), places.mean(axis=0))
+        model._places, model._others = places, tuple(models.values())
+        return model
+
+    def at(self, x: float, y: float = 0.0) -> "VelocityModel":
+        """The flat layers at a place, in metres. Interval velocities are interpolated at equal P-S time."""
+        return _blend(self._places, self._others, np.array([x, y], dtype=float)) if self._others else self
+
+    @property
+    def _columns(self) -> tuple["VelocityModel", ...]:
+        """The flat-layer model at each place."""
+        return self._others or (self,)
+
+    def _weights(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return lateral_weights(self._places, points)
+
     def __repr__(self) -> str:
+        if self._others:
+            return f"velocities at {len(self._others)} places"
         if len(self.depth) == 1:
             return f"Vp {self.vp[0]:g} m/s, Vs {self.vs[0]:g} m/s"
         layers = (f"{z:g}/{p:g}/{s:g}" for z, p, s in zip(self.depth, self.vp, self.vs, strict=True))
@@ -141,25 +162,45 @@ class VelocityModel:
         """Average Vp over average Vs, down to a vertical P-S time in seconds."""
         return self._mean_ratio(1 / self.vs, 1 / self.vp, t0)
 
+    def rms_velocities(self, t0: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The RMS Vp and Vs in m/s, each over its own one-way time, down to a vertical P-S time in seconds.
+
+        These are the velocities that migration uses.
+        """
+        return np.sqrt(self._mean_ratio(self.vp, 1 / self.vp, t0)), np.sqrt(self._mean_ratio(self.vs, 1 / self.vs, t0))
+
+    def average_velocities(self, t0: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Depth over one-way time for P and for S, in m/s, down to a vertical P-S time in seconds."""
+        metres = np.ones_like(self.vp)
+        return self._mean_ratio(metres, 1 / self.vp, t0), self._mean_ratio(metres, 1 / self.vs, t0)
+
     def vps_moveout(self, t0: ArrayLike) -> np.ndarray:
         """The P-S moveout velocity in m/s at a vertical P-S time in seconds: sqrt(Vp Vs) in one layer."""
         return np.sqrt(self._mean_ratio(self.vp + self.vs, 1 / self.vp + 1 / self.vs, t0))
 
 
-def _check_layers(source: str, rows: Sequence[str], depth: np.ndarray, vp: np.ndarray, vs: np.ndarray) -> None:
-    require_velocities(source, rows, "vp", vp)
-    require_velocities(source, rows, "vs", vs)
-    if depth[0] != 0:
-        raise GpuccpError(f"{source}, {rows[0]}: depth is {depth[0]:g} m. Depths are layer tops: start at 0.")
-    for n in np.flatnonzero(~(np.diff(depth) > 0) | ~np.isfinite(depth[1:])).tolist():
-        raise GpuccpError(
-            f"{source}, {rows[n]} and {rows[n + 1]}: depth goes from {depth[n]:g} to {depth[n + 1]:g} m. "
-            "List each layer top once, shallowest first."
-        )
+def _blend(places: np.ndarray, models: tuple[VelocityModel, ...], point: np.ndarray) -> VelocityModel:
+    (index,), (weights,) = lateral_weights(places, point[None])
+    tops = [models[n].time_at(models[n].depth) for n in index]
+    times = np.sort(np.concatenate(tops))
+    times = times[np.diff(times, prepend=-1) > 1e-7]
+    layers = [np.searchsorted(own, times + 1e-7) - 1 for own in tops]
+    vp, vs = np.tensordot(weights, [(models[n].vp[k], models[n].vs[k]) for n, k in zip(index, layers, strict=True)], 1)
+    return VelocityModel(np.append(0, np.cumsum(np.diff(times) / (1 / vp + 1 / vs)[:-1])), vp, vs)
 
 
-def _picks(table: Table, time: str, velocity: str) -> Picks:
-    """One function's rows. The shorter of the two functions leaves its cells blank."""
-    given = ~(np.isnan(table.columns[time]) & np.isnan(table.columns[velocity]))
-    rows = [f"line {line}" for line in table.lines[given]]
-    return Picks(str(table.path), rows, velocity, table.columns[time][given], table.columns[velocity][given])
+def migration_velocity(average: ArrayLike, rms: ArrayLike, depth: ArrayLike, distance: ArrayLike) -> np.ndarray:
+    """The velocity with which a straight ray to a scatterer takes the time of the RMS hyperbola.
+
+    It is V^2 = (1 + r) rms^2 average^2 / (rms^2 + r average^2) with r = (distance / depth)^2 (Wang,
+    Bancroft, Lawton and Foltinek): the average velocity above the scatterer, and the RMS far from it.
+
+    Parameters
+    ----------
+    average, rms
+        One leg's average and RMS velocity down to the scatterer, in m/s.
+    depth, distance
+        The scatterer's depth, and its horizontal distance from the station, in metres.
+    """
+    average2, rms2, depth2, distance2 = (np.asarray(v, dtype=float) ** 2 for v in (average, rms, depth, distance))
+    return np.sqrt((depth2 + distance2) * rms2 * average2 / (depth2 * rms2 + distance2 * average2))

@@ -10,6 +10,8 @@ from ..errors import GpuccpError
 from ..formats.segy_writer import MOST_SAMPLES
 
 Polarity = Literal["radial", "inline"]
+#: In samples or bins: far from any real one, and still within 32 bits when doubled.
+OUT_OF_REACH = 1e9
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,8 @@ class TimeAxis:
         return self.start + self.dt * (self.samples - 1)
 
     def lag(self, headers: np.ndarray) -> np.ndarray:
-        """Input sample number minus output sample number. Rounding keeps whole lags whole."""
-        return np.round((self.start - headers["delay"]) / self.dt, 5)
+        """Input sample number minus output sample number. Whole lags stay whole; skipped traces miss the axis."""
+        return np.where(headers["skip"], OUT_OF_REACH, np.round((self.start - headers["delay"]) / self.dt, 5))
 
 
 def polarity_gain(polarity: Polarity, inline_offset: np.ndarray) -> np.ndarray | float:

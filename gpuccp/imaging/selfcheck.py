@@ -15,7 +15,9 @@ from ..earth.conversion import Reflectors
 from ..earth.velocity import VelocityModel
 from ..formats.segy_writer import to_ibm
 from .ccp import CcpRules
+from .ccsp import CcspPlan, CcspRules
 from .stack import run_stack
+from .streaming import execute
 
 TOLERANCE = 2e-3
 _LAYERS = VelocityModel([0, 90, 210], [1900, 1700, 2900], [650, 560, 1500])
@@ -50,12 +52,24 @@ def _stack(rules: CcpRules, *, ibm: bool = False) -> Callable[[Backend], np.ndar
     return run
 
 
+def _scatter(*, keep: bool) -> Callable[[Backend], np.ndarray]:
+    def run(backend: Backend) -> np.ndarray:
+        survey, points = _survey(), np.array([[100.0, 150.0], [250.0, 40.0]])
+        plan = CcspPlan(survey, CcspRules(aperture=200, antialias=20), points, [_LAYERS], keep=keep)
+        values = execute(survey, plan, backend)[0]
+        return values / np.abs(values).max()
+
+    return run
+
+
 _RULES = CcpRules(_LAYERS)
 _CHECKS = {
     "stack by blocks, layers, IBM floats": _stack(_RULES, ibm=True),
     "stack by blocks, one layer": _stack(CcpRules(VelocityModel.constant(2400, 1100), nmo="none")),
     "stack by samples": _stack(replace(_RULES, method="samples")),
     "ray tracing": _rays,
+    "CCSP gathers": _scatter(keep=True),
+    "migration": _scatter(keep=False),
 }
 
 
@@ -63,9 +77,10 @@ def compare(backend: Backend) -> Iterator[tuple[str, str | None]]:
     """Each check's name, and what is wrong if anything is."""
     for name, run in _CHECKS.items():
         try:
-            # A sample within rounding of a bin edge may land on either side: it then shows in 2 bins.
-            wrong = int(np.count_nonzero(~(np.abs(run(backend) - run(NumpyBackend())) <= TOLERANCE)))
-            yield name, f"{wrong} values differ from NumPy's" if wrong > 4 else None
+            values, expected = run(backend), run(NumpyBackend())
+            wrong = int(np.count_nonzero(~(np.abs(values - expected) <= TOLERANCE)))
+            # A sample within rounding of an edge may land on either side, and show in a few values.
+            yield name, f"{wrong} values differ from NumPy's" if wrong > 16 else None
         except Exception as error:  # a broken driver can raise anything
             yield name, str(error).strip()[:300] or type(error).__name__
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from kernels_cuda.records import SINC
 
-_BAND = 0.6  # of the Nyquist frequency
+BAND = 0.6  # of the Nyquist frequency
 
 
 @cache
 def sinc_coefficients() -> np.ndarray:
     """Least squares against an exact delay, for sinusoids within the band. Constants pass unchanged."""
-    omega = np.linspace(0, _BAND * np.pi, 20)[:, None, None]
+    omega = np.linspace(0, BAND * np.pi, 20)[:, None, None]
     part = np.linspace(0, 1, 11)[:, None]
     before, after = np.exp(-1j * omega * np.arange(4)), np.exp(1j * omega * np.arange(1, 5))
     sums = (after + before)[..., 1:] - (after + before)[..., :1]  # so that their weights add up to zero

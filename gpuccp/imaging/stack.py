@@ -1,7 +1,5 @@
 """Common conversion point stacking."""
 
-import time
-
 from numpy.typing import ArrayLike
 
 from ..acquisition.grid import Grid
@@ -9,14 +7,13 @@ from ..acquisition.gridding import GridRequest
 from ..acquisition.layout import longest_offset
 from ..acquisition.survey import Survey
 from ..compute.backends import Backend, BackendName, choose_backend
-from ..compute.memory import free_memory, in_words
 from ..earth.conversion import Binning
 from ..earth.velocity import VelocityModel
-from ..errors import GpuccpError
 from ..formats.output import PathLike
 from .axis import Polarity, TimeAxis
 from .ccp import CcpPlan, CcpRules, Method, Nmo
-from .streaming import Progress, Report, stream
+from .origin import Origin
+from .streaming import Progress, execute
 from .volume import Volume
 
 
@@ -92,40 +89,12 @@ def stack(
 def run_stack(
     survey: Survey, rules: CcpRules, request: GridRequest, backend: Backend, progress: Progress | None = None
 ) -> Volume:
-    started = time.perf_counter()
-    axis = TimeAxis.of(survey)
-    grid = request.resolve(survey, rules.reflectors(axis.times).fraction_range)
-    size = 8 * grid.shape[0] * grid.shape[1] * axis.samples
-    too_large = GpuccpError(
-        f"{survey.name}: a stack and fold of {grid} need {in_words(size)}, too large for the free memory. "
-        "Use a larger --bin, or check for stray coordinates."
-    )
-    if size > free_memory():
-        raise too_large
-    longest = longest_offset(survey)
-    plan = CcpPlan(rules, grid, axis, longest, backend)
-    report, done = Report(backend.description), 0
+    plan = CcpPlan(rules, stack_grid(survey, rules, request), TimeAxis.of(survey), longest_offset(survey))
+    data, fold, report = execute(survey, plan, backend, progress)
+    data, fold = (values.reshape(*plan.grid.shape, -1) for values in (data, fold))
+    origin = Origin.of("CCP stack", survey, rules.model, request.like, rules.notes(plan.axis.times))
+    return Volume(data, fold, plan.grid, plan.axis.dt, plan.axis.start, report, origin)
 
-    def advance(traces: int) -> None:
-        nonlocal done
-        done += traces
-        if progress:
-            progress(done, survey.traces)
 
-    try:
-        stacker = backend.stacker(plan.tables)
-        stream(survey._pieces(backend.piece_bytes // (4 * survey.samples)), plan.traces, stacker, report, advance)
-        data, fold = stacker.finish()
-    except MemoryError as error:
-        raise too_large from error
-    if not report.traces_used:
-        raise GpuccpError(
-            f"{survey.name}: no sample reached the grid (traces: {report._skipped}). "
-            "Check the grid, the velocities and the coordinate units."
-        )
-    if backend.name == "cuda" and not survey._on_device:
-        data, fold = data.get(), fold.get()
-    report.seconds = time.perf_counter() - started
-    inputs = (*survey._paths, *(rules.model._paths if rules.model else ()), request.like)
-    notes = {"input": survey.name, **rules.notes(axis.times)}
-    return Volume(data, fold, grid, axis.dt, axis.start, report, "CCP stack", notes, inputs)
+def stack_grid(survey: Survey, rules: CcpRules, request: GridRequest) -> Grid:
+    return request.resolve(survey, rules.fraction_range(TimeAxis.of(survey).times))

@@ -1,15 +1,19 @@
 """Feeding a survey through a kernel, and accounting for every trace."""
 
+import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 
 from kernels_cuda.records import LARGEST_SAMPLE, UNUSABLE
 
-from ..acquisition.survey import Piece
-from ..compute.backends import Accumulator
+from ..acquisition.survey import Piece, Survey
+from ..compute.arrays import to_host
+from ..compute.backends import Accumulator, Backend
+from ..compute.memory import free_memory, in_words
 from ..errors import GpuccpError, listing
 from ..formats.headers import Skip
 
@@ -30,7 +34,7 @@ class Report:
     traces_skipped : dict of str to int
         All other traces, by reason.
     samples_used, samples_off_grid : int
-        Live samples that landed in a bin, and those that fell outside the grid.
+        Live samples that landed in a bin, and those that fell outside the grid. Migration counts neither.
     seconds : float
         The time taken.
     """
@@ -54,7 +58,7 @@ class Report:
         empty = outcomes["first_live"] == piece.part.samples
         reasons = {kind.reason: skip == kind for kind in Skip} | {
             "all zeros": unused & empty,
-            "wholly muted": unused & ~empty & (outcomes["missed"] == 0),
+            "muted or out of reach": unused & ~empty & (outcomes["missed"] == 0),
             "off the grid": unused & (outcomes["missed"] > 0),
         }
         self.traces_skipped += Counter({reason: int(np.count_nonzero(mask)) for reason, mask in reasons.items()})
@@ -67,25 +71,68 @@ class Report:
         return ", ".join(f"{count:,} {reason}" for reason, count in self.traces_skipped.items())
 
 
-def stream(
-    pieces: Iterable[Piece],
-    describe: Callable[[np.ndarray], np.ndarray],
-    accumulator: Accumulator,
-    report: Report,
-    advance: Callable[[int], None],
-) -> None:
-    """Add every piece. ``describe`` turns headers into the kernel's records of the traces."""
+class Plan(Protocol):
+    """A job, ready for any back end."""
+
+    counts_samples: bool  # or only whether each trace was used
+
+    @property
+    def size(self) -> int:
+        """Bytes of output."""
+
+    @property
+    def copies(self) -> int:
+        """How many copies of each trace the kernels hold."""
+
+    def accumulator(self, backend: Backend) -> Accumulator: ...
+
+    def traces(self, headers: np.ndarray) -> np.ndarray:
+        """The kernels' record of each trace."""
+
+
+def _too_large(survey: Survey, size: int) -> GpuccpError:
+    return GpuccpError(
+        f"{survey.name}: the output needs {in_words(size)}, too large for the free memory. "
+        "Use a larger --bin, or check for stray coordinates."
+    )
+
+
+def require_memory(survey: Survey, size: int) -> None:
+    if size > free_memory():
+        raise _too_large(survey, size)
+
+
+def execute(survey: Survey, plan: Plan, backend: Backend, progress: Progress | None = None) -> tuple[Any, Any, Report]:
+    """Stream the survey through a plan. Returns the output, its fold, and the account of the traces."""
+    require_memory(survey, plan.size)
+    report, started = Report(backend.description), time.perf_counter()
     waiting: deque[Piece] = deque()
 
     def account(finished: list[np.ndarray]) -> None:
         for outcomes in finished:
             report._count(waiting.popleft(), outcomes)
-            advance(len(outcomes))
+            if progress:
+                progress(report.traces_used + report.traces_skipped.total(), survey.traces)
 
     try:
-        for piece in pieces:
-            waiting.append(piece)
-            account(accumulator.add(piece.read(), describe(piece.headers())))
-    finally:
-        last = accumulator.drain()  # after an error too: a device must not be left using our buffers
-    account(last)
+        accumulator = plan.accumulator(backend)
+        try:
+            for piece in survey._pieces(backend.piece_bytes // (4 * survey.samples * plan.copies)):
+                waiting.append(piece)
+                account(accumulator.add(piece.read(), plan.traces(piece.headers())))
+        finally:
+            last = accumulator.drain()  # after an error too: a device must not be left using our buffers
+        account(last)
+        data, fold = accumulator.finish()
+    except MemoryError as error:
+        raise _too_large(survey, plan.size) from error
+    if not report.traces_used:
+        raise GpuccpError(
+            f"{survey.name}: no sample reached the output (traces: {report._skipped}). "
+            "Check its position, the velocities and the coordinate units."
+        )
+    if not survey._on_device:
+        data, fold = to_host(data), to_host(fold)
+    report.samples_used *= plan.counts_samples
+    report.seconds = time.perf_counter() - started
+    return data, fold, report

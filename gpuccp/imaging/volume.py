@@ -1,6 +1,6 @@
 """An image on a grid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from ..compute.arrays import to_host
 from ..errors import GpuccpError
 from ..formats.output import PathLike, staged
 from ..formats.segy_writer import SegyWriter, coordinate_scalar
+from .origin import Origin
 from .streaming import Report
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ class Volume:
     data
         float32 of shape (inlines, crosslines, samples). A 2-D line is one inline.
     fold
-        int32 of the same shape: how many live samples each value is made of.
+        int32 of the same shape: how many live samples each value is made of. In a migrated image it
+        is the number of traces that reach each bin, the same at all times.
     grid
         Where the bins are.
     dt, delay
@@ -43,9 +45,7 @@ class Volume:
     dt: float
     delay: float
     report: Report
-    _kind: str = "image"
-    _notes: dict[str, str] = field(default_factory=dict)
-    _inputs: tuple[PathLike | None, ...] = ()
+    _origin: Origin
 
     @property
     def times(self) -> np.ndarray:
@@ -53,7 +53,7 @@ class Volume:
         return self.delay + self.dt * np.arange(self.data.shape[-1])
 
     def __repr__(self) -> str:
-        return f"<{self._kind}: {self.grid}; {self.data.shape[-1]} samples at {self.dt * 1e3:g} ms>"
+        return f"<{self._origin.kind}: {self.grid}; {self.data.shape[-1]} samples at {self.dt * 1e3:g} ms>"
 
     def write(self, path: PathLike, *, fold: PathLike | None = None, plot: PathLike | None = None) -> None:
         """Write the image as SEG-Y. All of the files appear, or none.
@@ -67,7 +67,7 @@ class Volume:
         plot
             For the default picture of :meth:`plot`.
         """
-        with staged(path, fold, plot, inputs=self._inputs) as (image_draft, fold_draft, plot_draft):
+        with staged(path, fold, plot, inputs=self._origin.inputs) as (image_draft, fold_draft, plot_draft):
             self._write_segy(image_draft, fold_draft)
             if plot_draft:
                 self.plot(plot_draft)
@@ -90,9 +90,13 @@ class Volume:
         }
         notes = [
             "Inline in byte 189, crossline 193, CDP X and Y 181 and 185, their scalar 71. Empty bins are dead.",
-            *(f"{name}: {text}" for name, text in {"grid": self.grid, **self._notes}.items()),
+            f"grid: {self.grid}",
+            *self._origin.lines,
         ]
-        for path, kind, values in ((image, self._kind, self.data), (fold, f"fold of a {self._kind}", counts)):
+        for path, kind, values in (
+            (image, self._origin.kind, self.data),
+            (fold, f"fold of a {self._origin.kind}", counts),
+        ):
             if path:
                 writer = SegyWriter(path, kind, notes, self.dt, samples)
                 writer.put(0, to_host(values).reshape(-1, samples), self.delay, words)
@@ -113,7 +117,7 @@ class Volume:
                 "x": (dimensions[:2], centres[..., 0], {"units": "m"}),
                 "y": (dimensions[:2], centres[..., 1], {"units": "m"}),
             },
-            attrs={"title": self._kind, **self._notes},
+            attrs={"title": self._origin.kind, **self._origin.notes},
         )
 
     def plot(
@@ -136,4 +140,4 @@ class Volume:
         from ..plots.figures import save
         from ..plots.sections import image_figure
 
-        return save(image_figure(self, inline, crossline, time), path, self._inputs)
+        return save(image_figure(self, inline, crossline, time), path, self._origin.inputs)

@@ -10,21 +10,14 @@ from .sections import amplitude_style, count_style, draw_map, draw_section
 
 def comparison_figure(images: dict[str, Volume], *, time: float, window: tuple[float, float]) -> Figure:
     """A column for each image: its middle inline, and its slice and fold at ``time``."""
-    figure, panels = new_figure(3, len(images), (5.6 * len(images), 8), sharex=True, height_ratios=[1.3, 1, 1])
-    first = next(iter(images.values()))
-    cut, sample = np.s_[first.grid.shape[0] // 2, :], int(np.abs(first.times - time).argmin())
-    amplitudes = amplitude_style(first.data[..., sample])
-    counts = count_style(np.array([image.fold[..., sample] for image in images.values()]))
+    figure, panels = new_figure(3, len(images), (5 * len(images), 7.4), sharex=True, height_ratios=[1.3, 1, 1])
     for (name, image), (section, plan, fold_map) in zip(images.items(), panels.T, strict=True):
-        fold = np.ma.masked_equal(image.fold[..., sample], 0)
-        pictures = [
-            draw_section(section, image, cut, image.data[cut], **amplitudes),
-            draw_map(plan, image.grid, np.ma.array(image.data[..., sample], mask=fold.mask), **amplitudes),
-            draw_map(fold_map, image.grid, fold, **counts),
-        ]
+        cut, sample = np.s_[image.grid.shape[0] // 2, :], int(np.abs(image.times - time).argmin())
+        amplitudes, fold = amplitude_style(image.data[..., sample]), np.ma.masked_equal(image.fold[..., sample], 0)
+        draw_section(section, image, cut, image.data[cut], **amplitudes)
+        draw_map(plan, image.grid, np.ma.array(image.data[..., sample], mask=fold.mask), **amplitudes)
+        figure.colorbar(draw_map(fold_map, image.grid, fold, **count_style(fold)), location="bottom", aspect=40)
         section.set(ylim=window[::-1], title=f"{name}: middle inline", xlabel="")
         plan.set(title=f"slice at {time:g} s, the cavity's roof", xlabel="")
         fold_map.set_title(f"fold at {time:g} s (grey: empty)")
-    for picture, row, label in zip(pictures, panels, ("amplitude", "amplitude", "fold"), strict=True):
-        figure.colorbar(picture, ax=row, label=label, shrink=0.85, pad=0.01)
     return figure

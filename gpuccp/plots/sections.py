@@ -30,7 +30,7 @@ def count_style(counts: np.ndarray) -> dict[str, Any]:
     return {
         "cmap": colormaps["viridis"].with_extremes(bad=_EMPTY),
         "vmin": 0,
-        "vmax": max(np.nanmax(counts), 1),
+        "vmax": max(float(np.ma.filled(counts, 0).max()), 1),
     }
 
 
@@ -106,5 +106,5 @@ def image_figure(image: "Volume", inline: int | None, crossline: int | None, tim
             picture = draw_map(axes, grid, np.ma.masked_where(fold == 0, values), **style)
         figure.colorbar(picture, label=label, shrink=0.8)
         axes.label_outer()
-    add_title(figure, f"{image._kind}, {place}")
+    add_title(figure, f"{image._origin.kind}, {place}")
     return figure

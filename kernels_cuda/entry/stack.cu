@@ -28,7 +28,7 @@ extern "C" __global__ void stack_blocks(StackJob job, const Layer* layers, const
       return;
     }
     landed += end - begin;
-    const Index first = bin.first_sample(job);
+    const Index first = bin.first_sample(job, path.trace.plane);
     for (int k = begin + lane(); k < end; k += kWarp)
       atomicAdd(sums + first + k, corrected_sample(path, samples + i * job.input_samples, k));
     if (lane() == 0) count_block(fold + first, begin, end, job.samples);
@@ -56,8 +56,9 @@ extern "C" __global__ void stack_samples(StackJob job, const Layer* layers, cons
       continue;
     }
     ++landed;
-    atomicAdd(sums + bin.first_sample(job) + k, corrected_sample(path, samples + i * job.input_samples, k));
-    count_block(fold + bin.first_sample(job), k, k + 1, job.samples);
+    atomicAdd(sums + bin.first_sample(job, path.trace.plane) + k,
+              corrected_sample(path, samples + i * job.input_samples, k));
+    count_block(fold + bin.first_sample(job, path.trace.plane), k, k + 1, job.samples);
   }
   atomicAdd(&outcomes[i].landed, landed);
   atomicAdd(&outcomes[i].missed, missed);

@@ -14,7 +14,7 @@ struct WarpFind {
     for (int base = begin; base < end; base += kWarp) {
       const int k = base + lane();
       const unsigned hits = __ballot_sync(kAllLanes, k < end && test(Sample{k}));
-      if (hits) return base + __ffs(hits) - 1;
+      if (hits) return base + lowest_bit(hits);
     }
     return end;
   }

@@ -16,7 +16,9 @@ struct Bin {
   KERNEL bool on_grid(const StackJob& job) const {
     return row >= 0 && row < job.rows && column >= 0 && column < job.columns;
   }
-  KERNEL Index first_sample(const StackJob& job) const { return ((Index)row * job.columns + column) * job.samples; }
+  KERNEL Index first_sample(const StackJob& job, int plane) const {
+    return (((Index)row * job.columns + column) * job.planes + plane) * job.samples;
+  }
 };
 
 // A bin, and the fractions at which the source-receiver line crosses its edges.
@@ -38,15 +40,24 @@ struct Path {
   const float* const node = tables.rays + (Index)trace.node * 3 * job.pitch;
   const float per_row = 1.0f / trace.row.span, per_column = 1.0f / trace.column.span;
 
+  const float* const mute = tables.mute + (Index)trace.place * job.pitch;
+
   template <class At> KERNEL auto between_nodes(At at, const float* row) const {
-    const auto near = at.of(row);
-    return near + trace.weight * (at.of(row + 3 * job.pitch) - near);
+    const auto at_place = [&](const float* near) {
+      return at.of(near) + trace.weight * (at.of(near + 3 * job.pitch) - at.of(near));
+    };
+    const auto value = at_place(row);
+    if (trace.blends[0].weight == 0.0f) return value;
+    const auto toward = [&](Blend blend) {
+      return blend.weight * (at_place(row + (Index)blend.nodes_away * 3 * job.pitch) - value);
+    };
+    return value + toward(trace.blends[0]) + toward(trace.blends[1]);
   }
   template <class At> KERNEL auto shift(At at) const { return between_nodes(at, node + 2 * job.pitch) + trace.lag; }
 
   template <class At> KERNEL auto live(At at) const {
     const auto input = at.number() + shift(at);
-    return (at.of(tables.mute) >= trace.offset) & (input >= first_live - 0.5f) & (input <= job.input_samples - 1.0f);
+    return (at.of(mute) >= trace.offset) & (input >= first_live - 0.5f) & (input <= job.input_samples - 1.0f);
   }
 
   // True unless the table proves that the conversion point is inside the passage.
@@ -106,7 +117,9 @@ template <class Find, class Visit> KERNEL void for_each_block(const Path& path, 
   for_each_live_span(path, find, [&](int k, int span_end) {
     while (k < span_end) {
       Passage passage = path.passage_at(path.between_nodes(Sample{k}, path.node));
-      if (path.may_leave(Sample{k}, passage)) passage = path.passage_at(path.solve(k));
+      // A table without slack is itself the definition, and there may be no ray to trace.
+      if (path.node[path.job.pitch + k] > 0.0f && path.may_leave(Sample{k}, passage))
+        passage = path.passage_at(path.solve(k));
       const int end = path.job.depth_step > 0.0f
                           ? path.closed_form_exit(passage, k + 1, span_end)
                           : find(k + 1, span_end, [&](auto at) { return path.may_leave(at, passage); });

@@ -20,6 +20,12 @@ struct Axis {
   float start, span;
 };
 
+// Where velocities vary sideways: the same offset node at another place, and its share.
+struct Blend {
+  int nodes_away;
+  float weight;
+};
+
 struct Trace {
   Axis row, column;
   float offset;  // m
@@ -27,6 +33,9 @@ struct Trace {
   float weight;  // ... and how far the trace is toward the next
   float lag;     // input sample minus output sample, before moveout
   float gain;
+  int plane;  // which of a bin's output traces it adds to, such as its offset class
+  int place;  // the velocity function with the largest share
+  Blend blends[2];
 };
 
 struct Outcome {
@@ -39,11 +48,39 @@ struct Sinc {
 };
 
 struct StackJob {
-  int rows, columns, samples, input_samples;
+  int rows, columns, planes, samples, input_samples;
   int pitch;    // floats in a table row
   int moveout;  // 0 where the input is already corrected
   // Under a single layer depth is linear in the sample number. Otherwise depth_step is 0.
   float first_depth, depth_step;
+  Sinc sinc;
+};
+
+constexpr int kKnots = 32, kChunk = 16, kMostBands = 4;
+
+// A trace to be migrated. Positions are in metres from a point near the image.
+struct Pair {
+  float source_x, source_y, receiver_x, receiver_y;
+  float reach;  // no image point farther than this from the midpoint can use the trace
+  float lag, gain;
+};
+
+struct Point {
+  float x, y;
+  int profile;  // of velocities
+};
+
+// A taper is 0 at its limit, and rises to 1 at the rate of its ramp.
+struct ScatterJob {
+  int rows;  // offsets in a gather
+  // Gathers hold every step-th sample of the image's time axis. A pitch is the floats in a padded row.
+  int step, samples, pitch, image_samples, image_pitch, input_samples;
+  int bands, taps, taps_before;
+  int dimensions;
+  float start;  // the time of sample 0, in samples
+  float scale;
+  float dip_cosine, dip_ramp, least_slope, stretch_ramp, aperture, aperture_ramp;
+  float band_slopes[kMostBands - 1];  // squared operator slopes at which the next band takes over
   Sinc sinc;
 };
 

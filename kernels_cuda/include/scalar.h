@@ -18,15 +18,21 @@ KERNEL bool any_of(bool x) { return x; }
 KERNEL float to_real(int x) { return (float)x; }
 KERNEL int to_whole(float x) { return (int)x; }
 
-KERNEL float from_bits(unsigned bits) {
+KERNEL float inverse(float x) { return 1.0f / x; }
+
 #ifdef __CUDACC__
-  return __uint_as_float(bits);
+KERNEL float inverse_root(float x) { return rsqrtf(x); }
+KERNEL int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
+KERNEL float from_bits(unsigned bits) { return __uint_as_float(bits); }
 #else
+KERNEL float inverse_root(float x) { return 1.0f / sqrtf(x); }
+KERNEL int lowest_bit(unsigned bits) { return __builtin_ctz(bits); }
+KERNEL float from_bits(unsigned bits) {
   float value;
   __builtin_memcpy(&value, &bits, sizeof value);
   return value;
-#endif
 }
+#endif
 
 template <class T> KERNEL T lesser(T a, T b) { return a < b ? a : b; }
 template <class T> KERNEL T greater(T a, T b) { return a > b ? a : b; }

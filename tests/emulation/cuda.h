@@ -143,8 +143,11 @@ inline unsigned __ballot_sync(unsigned mask, int vote) {
   for (int lane = 0; lane < emulation::kLanes; ++lane) bits |= unsigned(votes[lane] != 0) << lane;
   return bits;
 }
-inline int __ffs(unsigned bits) { return __builtin_ffs(bits); }
 
 template <class T> T atomicAdd(T* to, T value) {
   return std::atomic_ref<T>(*to).fetch_add(value, std::memory_order_relaxed);
+}
+inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
+inline unsigned atomicOr(unsigned* to, unsigned bits) {
+  return std::atomic_ref<unsigned>(*to).fetch_or(bits, std::memory_order_relaxed);
 }

@@ -164,6 +164,10 @@ def ascontiguousarray(a):
     return a.astype(a.dtype, copy=False)
 
 
+def broadcast_to(array, shape):
+    return ndarray(np.broadcast_to(array._values, shape), array._allocation)
+
+
 def empty_pinned(shape, dtype=float, order="C"):
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     return np.ndarray(shape, dtype, buffer=_Pinned(b"\xff" * size))

@@ -1,0 +1,238 @@
+// Equivalent-offset gathers on one core, for the image points that it owns.
+#pragma once
+#include "trace_buffer.h"
+// The physics comes after the vector primitives.
+#include "filter.h"
+#include "scatter.h"
+
+// Writes (traces, bands, pitch), in the order given.
+inline void filter_traces(const ScatterJob job, const float* taps, const Piece& piece, const Pair* pairs,
+                          const int64_t* order, Index count, Outcome* outcomes, float* filtered) {
+  const FlushDenormals flush;
+  TraceBuffer input(job.input_samples);
+  // Sample `step * k + phase` is kept at k in that phase's row, so that every tap is one plain load.
+  const int margin = job.taps / job.step + 1, row = job.pitch + 2 * margin;
+  std::vector<float> aligned(job.image_samples + kLanes), phases(job.step * row);
+  std::vector<int> tap_starts;
+  for (int j = margin * job.step - job.taps_before, n = 0; n < job.taps; ++n, ++j)
+    tap_starts.push_back(j % job.step * row + j / job.step);
+  const int* const starts = tap_starts.data() + job.taps_before;
+  for (Index n = 0; n < count; ++n, filtered += job.bands * job.pitch) {
+    const Pair pair = pairs[n];
+    outcomes[n].first_live = input.decode_from(piece.trace(order[n]), piece.encoding, true);
+    const bool live = pair.gain != 0.0f && outcomes[n].first_live != kUnusable;
+    for (int k = 0; k < job.image_samples; k += kLanes) {
+      const Floats value =
+          live ? samples_at(job.sinc, input.samples(), job.input_samples, k, Floats{} + pair.lag) : Floats{};
+      store(&aligned[k], is_recorded(job, pair.lag, Samples{k}) ? pair.gain * value : Floats{});
+    }
+    for (int phase = 0; phase < job.step; ++phase)
+      for (int k = phase, at = phase * row + margin; k < job.image_samples; k += job.step) phases[at++] = aligned[k];
+    for (int k = 0; k < job.samples; k += kLanes) {
+      Floats bands[kMostBands];
+      filter_bands(job, taps, [&](int j) { return load<Floats>(phases.data() + starts[j] + k); }, bands);
+      for (int b = 0; b < job.bands; ++b) store(filtered + b * job.pitch + k, bands[b]);
+    }
+  }
+}
+
+struct alignas(64) Knots {
+  float time[kKnots], row[kKnots], gain[kKnots], band[kKnots];
+
+  KERNEL void find(const ScatterJob& job, const float* profile, const Pair& pair, const Point& point) {
+    for (int n = 0; n < kKnots; n += kLanes) {
+      const Knot<Floats> a = knot_at(job, profile, pair, point, Samples{n});
+      store(time + n, a.time), store(row + n, a.row), store(gain + n, a.gain), store(band + n, a.band);
+    }
+  }
+};
+
+// A gather that is used again and again. Only the rows that were written to are read and cleared.
+class Gather {
+ public:
+  explicit Gather(const ScatterJob& job)
+      : job_(job), stride_(job.pitch + 16), storage_((Index)job.rows * stride_), values_(storage_.data()) {}
+
+  float* values() { return values_; }
+  int stride() const { return stride_; }
+  KERNEL void touch(Floats rows) { low_ = lesser(low_, rows), high_ = greater(high_, rows); }
+
+  void sum_into(const float* per_row, float* image) {
+    const ScatterJob job = job_;
+    consume([&](int row, float* values) {
+      hold_ends(values, job.samples);
+      for (int k = 0; k < job.image_samples; k += kLanes) {
+        const Hyperbola<Floats> curve = hyperbola_at(job, per_row, row, Samples{k});
+        if (!any_of(curve.weight != 0.0f)) continue;
+        const Floats value = curve.weight * samples_at(job.sinc, values, job.samples, k, curve.shift);
+        const int some = lesser(kLanes, job.image_samples - k);
+        store_some(image + k, load_some(image + k, some) + value, some);
+      }
+    });
+  }
+
+  void keep_in(float* kept) {
+    consume([&](int row, float* values) {
+      add_run(kept + (Index)row * job_.samples, 0, job_.samples, [&](int k, int) { return load<Floats>(values + k); });
+    });
+  }
+
+ private:
+  template <class Use> KERNEL void consume(Use use) {
+    float low = kFar, high = -1;
+    for (int i = 0; i < kLanes; ++i) low = lesser(low, low_[i]), high = greater(high, high_[i]);
+    for (int row = lesser<float>(low, job_.rows); row <= high; ++row) {
+      float* values = values_ + (Index)row * stride_;
+      use(row, values);
+      std::fill_n(values, job_.pitch, 0.0f);
+    }
+    low_ = Floats{} + kFar, high_ = Floats{} - 1.0f;
+  }
+
+  Floats low_ = Floats{} + kFar, high_ = Floats{} - 1.0f;
+  const ScatterJob job_;
+  const int stride_;
+  AlignedFloats storage_;
+  float* values_;
+};
+
+// One trace's chunks for one gather. The work is laid out as flat passes with next to no branches:
+// blocks are short, and a mispredicted end would cost more than the additions.
+class Chunks {
+ public:
+  explicit Chunks(const ScatterJob& job)
+      : count_((job.samples + kChunk - 1) / kChunk),
+        pitch_((count_ + 32) & -16),
+        storage_(8 * pitch_),
+        cut_list_(pitch_) {}
+
+  // Returns whether any chunk has a gain.
+  KERNEL bool resample(const ScatterJob& job, const Knots& knots) {
+    unsigned live = 0;
+    for (int n = 0; n < kKnots; n += kLanes) live |= lane_bits(load<Floats>(knots.gain + n) > 0.0f) << n;
+    if (!live) return false;
+    float earliest = knots.time[greater(lowest_bit(live) - 1, 0)];
+    for (int n = 0; n < kKnots; n += kLanes)
+      if (any_of((load<Floats>(knots.time + n) < earliest) & (lane_numbers() + n >= lowest_bit(live)))) earliest = 0;
+    begin_ = (int)clamp(earliest * (1.0f / kChunk) - 1, 0.0f, (float)count_);
+    live = 0;
+    for (int c = 0; c <= count_ - begin_; c += kLanes) {
+      const Floats chunk = Samples{begin_ + c}.number();
+      const Knot<Floats> edge =
+          at_recorded_time(job, knots, [](const float* table, Ints n) { return look_up(table, n); }, chunk * kChunk);
+      store(at(kRow) + c, edge.row), store(at(kGain) + c, edge.gain), store(at(kBand) + c, edge.band);
+      live |= lane_bits((edge.gain > 0.0f) & (chunk <= (float)count_));
+    }
+    return live;
+  }
+
+  KERNEL void prepare(const ScatterJob& job, Gather& gather) {
+    int* cuts = cut_list_.data();
+    for (int c = 0; c < count_ - begin_; c += kLanes) {
+      const Floats row = load<Floats>(at(kRow) + c), next = load<Floats>(at(kRow) + c + 1), whole = round_down(row);
+      const Floats gain = load<Floats>(at(kGain) + c), next_gain = load<Floats>(at(kGain) + c + 1);
+      const Ints chunk = lane_numbers() + (begin_ + c), crossed = (round_down(next) != whole) & (chunk < count_);
+      const Floats to_edge =
+          ((next > row ? whole + 1.0f : whole) - row) * kChunk * inverse(crossed ? next - row : Floats{} + 1.0f);
+      store(at(kCut) + c, crossed ? to_edge : Floats{} + kFar);
+      store(at(kRamp) + c, (next_gain - gain) * (1.0f / kChunk));
+      store((int*)at(kTo) + c, to_whole(whole) * gather.stride() + chunk * kChunk);
+      store((int*)at(kFrom) + c, to_whole(load<Floats>(at(kBand) + c)) * job.pitch + chunk * kChunk);
+      gather.touch(chunk < count_ ? whole : Floats{} + whole[0]),
+          gather.touch(chunk < count_ ? next : Floats{} + row[0]);
+      cuts = append_lanes(cuts, lane_bits(crossed & (gain + next_gain > 0.0f)), c);
+    }
+    cut_count_ = cuts - cut_list_.data();
+  }
+
+  // Each chunk up to its first edge; then the rest of those that have one.
+  KERNEL void add(const float* trace, Gather& gather) {
+    float* const values = gather.values();
+    const float *cut = at(kCut), *rows = at(kRow);
+    for (int c = 0, end = count_ - begin_; c < end; ++c)
+      add_lanes(c, trace, values, [&](Floats lane) { return lane < cut[c]; });
+    for (int n = 0; n < cut_count_; ++n) {
+      const int c = cut_list_[n], first = (int)rows[c], last = (int)rows[c + 1];
+      if (__builtin_expect(last == first + 1, 1)) {
+        add_lanes(c, trace, values + gather.stride(), [&](Floats lane) { return lane >= cut[c]; });
+        continue;
+      }
+      const float rise = (rows[c + 1] - rows[c]) * (1.0f / kChunk);
+      const int step = last > first ? 1 : -1;
+      for (int row = first + step; row != last + step; row += step)
+        add_lanes(c, trace, values + (row - first) * gather.stride(), [&](Floats lane) {
+          const Ints own = to_whole(rows[c] + lane * rise);
+          return (lane >= cut[c]) & ((own == first ? own + step : own) == row);
+        });
+    }
+  }
+
+ private:
+  enum Column { kRow, kGain, kBand, kCut, kRamp, kTo, kFrom };
+  KERNEL float* at(Column column) { return columns_ + column * pitch_; }
+
+  template <class Wanted> KERNEL void add_lanes(int c, const float* trace, float* values, Wanted wanted) {
+    const float* source = trace + ((int*)at(kFrom))[c];
+    float* target = values + ((int*)at(kTo))[c];
+    for (int k = 0; k < kChunk; k += kLanes) {
+      const Floats lane = Samples{k}.number(), gain = at(kGain)[c] + lane * at(kRamp)[c];
+      store(target + k, load<Floats>(target + k) + (wanted(lane) ? gain : Floats{}) * load<Floats>(source + k));
+    }
+  }
+
+  const int count_, pitch_;
+  int begin_ = 0, cut_count_ = 0;
+  AlignedFloats storage_;
+  std::vector<int> cut_list_;
+  float* const columns_ = storage_.data();
+};
+
+struct ScatterTables {
+  const float *profiles, *moveout;  // moveout is null where the gathers themselves are kept
+  const Point* points;
+};
+
+// Takes groups of points from a counter that all threads share. A group goes through the traces a batch
+// at a time, so that the batch is read from memory once for the whole group.
+inline void gather_traces(const ScatterJob job, const ScatterTables tables, Index point_count, int64_t* next_point,
+                          const Pair* pairs, int count, const float* filtered, Outcome* outcomes, float* output,
+                          int* fold) {
+  constexpr int kGroup = 4, kBatch = 64;
+  const FlushDenormals flush;
+  std::vector<Gather> gathers;
+  gathers.reserve(kGroup);
+  std::vector<Knots> knots(kBatch);
+  Chunks chunks(job);
+  std::vector<int> near(kBatch);
+  for (Index first; (first = __atomic_fetch_add(next_point, kGroup, __ATOMIC_RELAXED)) < point_count;) {
+    const int group = lesser<Index>(kGroup, point_count - first);
+    while ((int)gathers.size() < group) gathers.emplace_back(job);
+    for (int base = 0; base < count; base += kBatch)
+      for (int g = 0; g < group; ++g) {
+        const Point point = tables.points[first + g];
+        const float* profile = tables.profiles + (Index)point.profile * kProfileRows * kKnots;
+        int found = 0;
+        for (int i = base; i < lesser(base + kBatch, count); ++i) {
+          near[found] = i;
+          found += may_reach(pairs[i], point);
+        }
+        for (int n = 0; n < found; ++n) knots[n].find(job, profile, pairs[near[n]], point);
+        int contributors = 0;
+        for (int n = 0; n < found; ++n) {
+          if (!chunks.resample(job, knots[n])) continue;
+          chunks.prepare(job, gathers[g]);
+          chunks.add(filtered + (Index)near[n] * job.bands * job.pitch, gathers[g]);
+          ++contributors;
+          int* landed = &outcomes[near[n]].landed;
+          if (!__atomic_load_n(landed, __ATOMIC_RELAXED)) __atomic_store_n(landed, 1, __ATOMIC_RELAXED);
+        }
+        fold[first + g] += contributors;
+      }
+    for (Index p = first; p < first + group; ++p)
+      if (tables.moveout)
+        gathers[p - first].sum_into(tables.moveout + (Index)tables.points[p].profile * job.image_pitch,
+                                    output + p * job.image_samples);
+      else
+        gathers[p - first].keep_in(output + p * job.rows * job.samples);
+  }
+}

@@ -1,0 +1,1 @@
+"""Measurements made on data or geometry, as opposed to images."""

@@ -1,0 +1,100 @@
+"""The result of a velocity analysis."""
+
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..earth.velocity import VelocityModel
+from ..errors import GpuccpError
+from ..formats.output import PathLike, staged
+from ..imaging.origin import Origin
+from .semblance import Spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Pick:
+    """One event.
+
+    Attributes
+    ----------
+    x, y
+        The place, in metres.
+    t0
+        The vertical P-S time, in seconds.
+    vp, vs, ratio
+        The RMS velocity of each leg down to the event, in m/s, and vp / vs.
+    v_semblance
+        The velocity of the event's hyperbola, in m/s.
+    semblance
+        From 0 to 1.
+    """
+
+    x: float
+    y: float
+    t0: float
+    vp: float
+    vs: float
+    ratio: float
+    v_semblance: float
+    semblance: float
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityAnalysis:
+    """What :func:`velocity` found.
+
+    Attributes
+    ----------
+    history
+        The picks of each round, in order of place and time.
+    settled
+        Whether the last round's gathers gave back the velocities that they were formed with.
+    """
+
+    history: list[list[Pick]]
+    settled: bool
+    _models: dict[tuple[float, float], VelocityModel]
+    _spectra: dict[tuple[float, float], Spectrum]
+    _origin: Origin
+
+    @property
+    def picks(self) -> list[Pick]:
+        """The last round's picks."""
+        return self.history[-1]
+
+    @property
+    def model(self) -> VelocityModel:
+        """The starting model's Vp with the picked Vs, interpolated sideways between the places."""
+        self._require_picks()
+        return VelocityModel.from_places(self._models)
+
+    def _require_picks(self) -> None:
+        if not self.picks:
+            raise GpuccpError("There are no picks. Try other places, or another starting model.")
+
+    def write(self, path: PathLike) -> None:
+        """Write the picks as a table that :meth:`VelocityModel.read` and ``--velocity`` take."""
+        with staged(path, inputs=self._origin.inputs) as (draft,):
+            self._write_table(draft)
+
+    def _write_table(self, path: Path | None) -> None:
+        self._require_picks()
+        lines = [
+            f"# gpuccp picks, format {FORMAT_VERSION}. Metres, seconds and m/s. Velocities are RMS along each leg.",
+            ",".join(field.name for field in fields(Pick)),
+            *(",".join(str(round(value, 5)) for value in astuple(pick)) for pick in self.picks),
+        ]
+        if path:
+            path.write_text("\n".join(lines) + "\n", encoding="ascii")
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw each place's last gather and spectrum with the picks, and save them to ``path`` if given."""
+        from ..plots.figures import save
+        from ..plots.spectra import spectra_figure
+
+        return save(spectra_figure(self._origin.kind, self._spectra, self.history), path, self._origin.inputs)

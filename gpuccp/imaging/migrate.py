@@ -1,0 +1,88 @@
+"""Prestack time migration by equivalent offset."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from ..acquisition.grid import Grid
+from ..acquisition.gridding import GridRequest
+from ..acquisition.survey import Survey
+from ..compute.arrays import namespace
+from ..compute.backends import BackendName, choose_backend
+from ..earth.velocity import VelocityModel
+from ..formats.output import PathLike
+from .axis import Polarity
+from .ccp import CcpRules
+from .ccsp import CcspPlan, CcspRules
+from .origin import Origin
+from .stack import stack_grid
+from .streaming import Progress, execute, require_memory
+from .volume import Volume
+
+
+def migrate(
+    survey: Survey,
+    model: VelocityModel,
+    *,
+    bin: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    azimuth: float | None = None,
+    like: PathLike | None = None,
+    grid: Grid | None = None,
+    aperture: float | None = None,
+    max_dip: float = 60.0,
+    stretch_mute: float = 50.0,
+    offset_bin: float | None = None,
+    antialias: float | None = None,
+    dimensions: Literal[2, 3] | None = None,
+    polarity: Polarity = "radial",
+    backend: BackendName = "auto",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Volume:
+    """Form a CCSP gather at every bin centre, correct its hyperbolic moveout, and stack it.
+
+    The method is that of Wang, Bancroft, Lawton and Foltinek. With Vp = Vs it migrates P-P data.
+
+    Parameters
+    ----------
+    survey
+        The traces, in any order, without moveout correction.
+    model
+        The velocities. Each leg takes its own RMS velocity at the image point's time.
+    bin, origin, azimuth, like, grid
+        The grid, as for :func:`stack`.
+    aperture
+        How far a sample may move from its conversion point, in metres. By default, any distance.
+    max_dip
+        The steepest dip to image, in degrees.
+    stretch_mute
+        Angles so wide that they stretch the wavelet by more than this percentage are left out.
+        Each of these three limits tapers over its last fifth.
+    offset_bin
+        The gathers' offset interval, in metres. By default it is chosen from the data's bandwidth.
+    antialias
+        The trace spacing to protect the operator for, in metres; 0 for no protection. By default
+        half the receiver interval.
+    dimensions
+        2 for a line or 3 for an area: it sets the rho filter and the weights. By default it is
+        found from the midpoints.
+    polarity, backend, threads, progress
+        As for :func:`stack`.
+
+    Returns
+    -------
+    Volume
+        The image in vertical P-S time. Under even coverage a flat reflector keeps about its
+        recorded amplitude.
+    """
+    rules = CcspRules(aperture, max_dip, stretch_mute, offset_bin, antialias, dimensions, polarity)
+    engine = choose_backend(backend, threads, device_input=survey._on_device)
+    grid = stack_grid(survey, CcpRules(model), GridRequest(grid, like, bin, origin, azimuth))
+    require_memory(survey, 8 * grid.shape[0] * grid.shape[1] * survey.samples)
+    plan = CcspPlan(survey, rules, grid.centres().reshape(-1, 2), [model], azimuth=grid.azimuth)
+    data, fold, report = execute(survey, plan, engine, progress)
+    data = data.reshape(*grid.shape, -1)
+    fold = namespace(fold).broadcast_to(fold.reshape(*grid.shape, 1), data.shape)
+    made = Origin.of("migrated image", survey, model, like, plan.notes)
+    return Volume(data, fold, grid, plan.axis.dt, plan.axis.start, report, made)

@@ -1,0 +1,91 @@
+// Equivalent-offset migration (Wang, Bancroft, Lawton and Foltinek). Times are in gather samples.
+//
+// For one trace and one image point, the traveltime, equivalent offset, taper and operator slope are
+// worked out at kKnots image times. They are resampled to every kChunk-th recorded sample, and taken
+// as linear in between. A chunk moves as one block, or is cut where it crosses an offset bin's edge.
+#pragma once
+#include "records.h"
+
+// Rows of a velocity profile, each kKnots long.
+enum ProfileRow { kDownTime, kUpTime, kDownSlowness, kUpSlowness, kRowsPerSample, kProfileRows };
+
+template <class Real> struct Knot {
+  Real time;  // at which the trace holds this image time
+  Real row;   // equivalent offset in gather rows, with the rows' edges at whole numbers
+  Real gain;
+  Real band;  // which of the filtered copies is free of operator aliasing
+};
+
+template <class Real> KERNEL Real unit_ramp(Real x) { return clamp(x, Real{}, Real{} + 1.0f); }
+
+// False only if no image time can have this trace: it is out of the aperture, or would arrive too late.
+KERNEL bool may_reach(const Pair& pair, const Point& point) {
+  const float sx = pair.source_x - point.x, sy = pair.source_y - point.y;
+  const float rx = pair.receiver_x - point.x, ry = pair.receiver_y - point.y;
+  const float middle = (sx + rx) * (sx + rx) + (sy + ry) * (sy + ry);
+  return pair.gain != 0.0f && middle <= 4.0f * pair.reach * pair.reach;
+}
+
+template <class At>
+KERNEL auto knot_at(const ScatterJob& job, const float* profile, const Pair& pair, const Point& point, At at) {
+  const float sx = pair.source_x - point.x, sy = pair.source_y - point.y;
+  const float rx = pair.receiver_x - point.x, ry = pair.receiver_y - point.y;
+  const auto row = [&](ProfileRow which) { return at.of(profile + which * kKnots); };
+  using Real = decltype(row(kDownTime));
+  const Real tp = row(kDownTime), ts = row(kUpTime), up = row(kDownSlowness), us = row(kUpSlowness);
+
+  // The double square root, with each leg's own vertical time and RMS velocity.
+  const Real down2 = tp * tp + (sx * sx + sy * sy) * (up * up), up2 = ts * ts + (rx * rx + ry * ry) * (us * us);
+  const Real per_down = inverse_root(down2), per_up = inverse_root(up2);
+  const Real time = down2 * per_down + up2 * per_up, t0 = tp + ts;
+  const Real excess = greater((time - t0) * (time + t0), Real{} + 1e-12f);
+
+  // The gradient of the traveltime at the image point. Its tilt is the dip that this trace images.
+  const Real wp = up * up * per_down, ws = us * us * per_up;
+  const Real px = wp * sx + ws * rx, py = wp * sy + ws * ry, pz = tp * up * per_down + ts * us * per_up;
+  const Real slope2 = px * px + py * py + 1e-30f, size2 = slope2 + pz * pz, per_size = inverse_root(size2);
+  Real gain = unit_ramp((pz * per_size - job.dip_cosine) * job.dip_ramp);
+  gain *= unit_ramp((size2 * per_size * inverse(up + us) - job.least_slope) * job.stretch_ramp);
+  // The slope over the curvature is the distance to the trace's conversion point.
+  if (job.aperture < kFar)
+    gain *= unit_ramp((job.aperture - slope2 * inverse_root(slope2) * inverse(wp + ws)) * job.aperture_ramp);
+
+  Real band{};
+  for (int b = 0; b < kMostBands - 1; ++b) band += slope2 > job.band_slopes[b] ? Real{} + 1.0f : Real{};
+  return Knot<Real>{time - job.start, excess * inverse_root(excess) * row(kRowsPerSample) + 0.5f, gain, band};
+}
+
+// The values at a recorded time. look_up(knots.x, n) is x at knot n. Under a sharp rise in velocity
+// the knots' times run backward for a while; bisection then still ends on a part that runs forward.
+template <class Real, class Knots, class LookUp>
+KERNEL Knot<Real> at_recorded_time(const ScatterJob& job, const Knots& knots, LookUp look_up, Real time) {
+  decltype(to_whole(time)) n{};
+  for (int step = kKnots / 2; step; step /= 2) n = look_up(knots.time, n + step) <= time ? n + step : n;
+  const auto next = lesser(n + 1, n * 0 + (kKnots - 1));
+  const Real before = look_up(knots.time, n), after = look_up(knots.time, next);
+  const Real part = unit_ramp((time - before) * inverse(greater(after - before, Real{} + 1e-3f)));
+  const auto between = [&](const auto& values) {
+    const Real first = look_up(values, n);
+    return first + part * (look_up(values, next) - first);
+  };
+  const Real row = between(knots.row), gain = between(knots.gain), top = Real{} + (job.rows - 0.01f);
+  return {time, lesser(row, top), (before <= time) & (row < top) ? gain : Real{}, look_up(knots.band, n)};
+}
+
+template <class Real> struct Hyperbola {
+  Real shift;   // gather sample minus image sample
+  Real weight;  // obliquity and spreading; 0 outside the record
+};
+
+// Moveout in a gather is hyperbolic. `per_row` is the offset step over the semblance velocity.
+template <class At> KERNEL auto hyperbola_at(const ScatterJob& job, const float* per_row, int row, At at) {
+  using Real = decltype(at.number());
+  const Real vertical = at.number() * (1.0f / job.step), t0 = vertical + job.start, slowness = at.of(per_row),
+             across = (float)row * slowness;
+  const Real time2 = t0 * t0 + across * across + 1e-6f, per_time = inverse_root(time2);
+  const Real shift = across * across * inverse(time2 * per_time + greater(t0, Real{}));
+  const Real spreading = job.dimensions == 2 ? inverse_root(time2 * per_time) : slowness * per_time;
+  const auto recorded = (t0 > 0.0f) & (vertical + shift <= job.samples - 1.0f);
+  return Hyperbola<Real>{(recorded ? vertical + shift : vertical) - at.number(),
+                         recorded ? job.scale * t0 * per_time * slowness * spreading : Real{}};
+}
