@@ -3,16 +3,14 @@
 import importlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from kernels_cuda.records import FRACTION, OUTCOME, Samples, ScatterTables, StackTables, padded_rows
+from kernels_cuda.records import FRACTION, OUTCOME, WINDOW, Samples, ScatterTables, StackTables, padded_rows
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 _TILE_BYTES = 768 << 10  # of sums: what stays in a core's second-level cache
-_BEYOND_GRID = 1 << 40
 
 
 def instruction_sets() -> tuple[str, ...]:
@@ -74,20 +72,25 @@ class CpuStacker:
         self._deep_fraction = fractions[len(fractions) * 2 // 3, -1]
 
     def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]:
-        tables = self._tables
+        tables, window = self._tables, self._tables.job["window"][0]
         rows, columns = (
-            np.clip(axis["bin"] + (axis["span"] * self._deep_fraction).astype(np.int32), 0, size - 1)
-            for axis, size in zip((traces["row"], traces["column"]), tables.shape, strict=False)
+            np.clip(
+                traces[name]["bin"] + (traces[name]["span"] * self._deep_fraction).astype(np.int32) - window[name],
+                0,
+                size - 1,
+            )
+            for name, size in zip(("row", "column"), tables.shape, strict=False)
         )
         outcomes = np.zeros(traces.size, OUTCOME)
         arguments = (
             *map(_bytes, (tables.job, tables.layers, tables.levels)),
-            *(tables.rays, tables.mute, tables.per_sample, samples.words, int(samples.encoding)),
+            *(tables.rays, tables.mute, tables.radii, tables.per_sample),
+            *(samples.words, int(samples.encoding), samples.row_numbers),
             *(_bytes(traces), self._cache_order(rows, columns, traces["node"]), _bytes(outcomes)),
             *(self._sums, self._fold, *self._fraction_range),
         )
         self._backend.in_parallel(
-            lambda strip: self._backend.kernels.stack(*arguments, *strip), self._strips(rows, columns)
+            lambda strip: self._backend.kernels.stack(*arguments, _bytes(strip)), self._strips(rows, columns)
         )
         return [outcomes]
 
@@ -100,13 +103,16 @@ class CpuStacker:
         keys = (tiles * len(self._tables.rays) + nodes) * nodes.size + np.arange(nodes.size)
         return np.sort(keys) % nodes.size
 
-    def _strips(self, rows: np.ndarray, columns: np.ndarray) -> list[tuple[bool, int, int]]:
-        """Strips with equal numbers of traces, cut across the longer side of the piece."""
-        of_rows = bool(np.ptp(rows) > np.ptp(columns))
-        totals = np.bincount(rows if of_rows else columns).cumsum()
-        threads = self._backend.threads
-        cuts = set(np.searchsorted(totals, totals[-1] * np.arange(1, threads) / threads).tolist())
-        return [(of_rows, *ends) for ends in pairwise([-_BEYOND_GRID, *sorted(cuts), _BEYOND_GRID])]
+    def _strips(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Windows with equal numbers of traces, cut across the longer side of the piece."""
+        axis = int(np.ptp(rows) <= np.ptp(columns))
+        totals, threads = np.bincount((rows, columns)[axis]).cumsum(), self._backend.threads
+        cuts = np.searchsorted(totals, totals[-1] * np.arange(1, threads) / threads).tolist()
+        edges, name = sorted({0, *cuts, self._tables.shape[axis]}), ("row", "column")[axis]
+        strips = np.full((len(edges) - 1, 1), self._tables.job["window"][0], WINDOW)
+        strips[name][:, 0] += edges[:-1]
+        strips[name + "s"][:, 0] = np.diff(edges)
+        return strips
 
     def drain(self) -> list[np.ndarray]:
         return []
@@ -130,13 +136,13 @@ class CpuScatterer:
     def add(self, samples: Samples, pairs: np.ndarray) -> list[np.ndarray]:
         backend, tables, job = self._backend, self._tables, _bytes(self._tables.job)
         order = _neighbours_together(pairs)
-        pairs, outcomes = pairs[order], np.zeros(len(pairs), OUTCOME)
+        pairs, rows, outcomes = pairs[order], samples.row_numbers[order], np.zeros(len(pairs), OUTCOME)
         if len(self._filtered) < len(pairs):
             self._filtered = padded_rows(len(pairs), tables.job["bands"][0], tables.job["samples"][0])
         filtered = self._filtered[: len(pairs)]
 
         def filter_some(some: slice) -> None:
-            piece = samples.words, int(samples.encoding), order[some], _bytes(pairs[some])
+            piece = samples.words, int(samples.encoding), rows[some], _bytes(pairs[some])
             backend.kernels.filter(job, tables.taps, *piece, _bytes(outcomes[some]), filtered[some])
 
         backend.in_slices(filter_some, len(pairs))

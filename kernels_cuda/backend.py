@@ -6,7 +6,7 @@ import cupy
 import numpy as np
 
 from .device import WARP, Kernels, Pipeline, upload
-from .records import Samples, ScatterTables, StackTables
+from .records import OWN_BIN, Samples, ScatterTables, StackTables
 
 _GATHER_BYTES = 512 << 20  # of gathers at a time, on each stream
 _SLAB = 256  # samples of a gather that one warp owns: whole warps of them, and under 32 chunks
@@ -47,10 +47,14 @@ class CudaStacker:
 
     def __init__(self, kernels: Kernels, tables: StackTables) -> None:
         self._kernels = kernels
-        self._kernel = "stack_samples" if tables.per_sample else "stack_blocks"
+        shared = tables.job["footprint"]["shape"][0] != OWN_BIN
+        self._kernel = "stack_samples" if tables.per_sample else "stack_shared" if shared else "stack_blocks"
         self._sums = cupy.zeros(tables.shape, np.float32)
         self._fold = cupy.zeros(tables.shape, np.int32)
-        self._tables = tables.job[0], *map(upload, (tables.layers, tables.levels, tables.rays, tables.mute))
+        self._tables = (
+            tables.job[0],
+            *map(upload, (tables.layers, tables.levels, tables.rays, tables.mute, tables.radii)),
+        )
         self._pipeline = Pipeline(kernels)
 
     def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]:

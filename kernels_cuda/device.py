@@ -48,10 +48,11 @@ class _Slot:
             self._buffers[name] = allocate(size, dtype)
         return self._buffers[name][:size]
 
-    def send(self, name: str, array: np.ndarray) -> Any:
-        pinned = self.buffer(f"pinned {name}", array.size, array.dtype, cupyx.empty_pinned)
-        pinned.reshape(array.shape)[...] = array
-        on_device = self.buffer(name, array.size, array.dtype, cupy.empty)
+    def send(self, name: str, array: np.ndarray, rows: np.ndarray | None = None) -> Any:
+        size = array.size if rows is None else len(rows) * array.shape[1]
+        pinned = self.buffer(f"pinned {name}", size, array.dtype, cupyx.empty_pinned)
+        pinned.reshape(-1, *array.shape[1:])[...] = array if rows is None else array[rows]
+        on_device = self.buffer(name, size, array.dtype, cupy.empty)
         on_device.set(pinned, stream=self.stream)
         return on_device
 
@@ -73,19 +74,20 @@ class Pipeline:
         slot = self._slots.pop(0)
         self._slots.append(slot)
         finished = slot.collect()
-        count, length = samples.words.shape
+        count, length = len(traces), samples.words.shape[1]
         on_host = isinstance(samples.words, np.ndarray)
         if not on_host:
             slot.source = cupy.ascontiguousarray(samples.words)
         # Our streams do not wait for the caller's, which may still be filling their inputs.
         cupy.cuda.get_current_stream().synchronize()
         with slot.stream:
-            words = slot.send("words", samples.words) if on_host else slot.source
+            words = slot.send("words", samples.words, samples.rows) if on_host else slot.source
+            rows = slot.send("rows", np.arange(count, dtype=np.int32) if on_host else samples.row_numbers)
             decoded = slot.buffer("decoded", count * length, np.float32, cupy.empty)
             size = count * OUTCOME.itemsize
             outcomes = slot.buffer("outcomes", size, np.uint8, cupy.empty)
             sizes = map(np.int32, (samples.encoding, count, length))
-            self._kernels.launch("decode_traces", count * WARP, words, *sizes, decoded, outcomes)
+            self._kernels.launch("decode_traces", count * WARP, words, rows, *sizes, decoded, outcomes)
             work(slot.send("traces", traces.view(np.uint8)), decoded, outcomes)
             slot.outcomes = slot.buffer("pinned outcomes", size, np.uint8, cupyx.empty_pinned)
             outcomes.get(stream=slot.stream, out=slot.outcomes, blocking=False)

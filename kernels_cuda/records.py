@@ -27,7 +27,11 @@ TRACE = _record(
     place="i4",
     blends=(BLEND, 2),
 )
-OUTCOME = _record(first_live="i4", landed="i4", missed="i4")
+OUTCOME = _record(first_live="i4", landed="i4", missed="i4", unshared="i4")
+WINDOW = _record(row="i4", column="i4", rows="i4", columns="i4")
+FOOTPRINT = _record(
+    shape="i4", rows="i4", columns="i4", row_size="f4", column_size="f4", height="f4", width="f4", radius="f4"
+)
 SINC = _record(even=("f4", 4), odd=("f4", 4), quadratic=("f4", 4))
 STACK_JOB = _record(
     rows="i4",
@@ -39,6 +43,8 @@ STACK_JOB = _record(
     moveout="i4",
     first_depth="f4",
     depth_step="f4",
+    window=WINDOW,
+    footprint=FOOTPRINT,
     sinc=SINC,
 )
 
@@ -57,6 +63,8 @@ SCATTER_JOB = _record(
 
 #: Rows of the ray table at each offset node.
 FRACTION, SLACK, SHIFT = range(3)
+#: Shapes of a footprint.
+OWN_BIN, DISC, BOX = range(3)
 #: ``first_live`` of a trace that holds a NaN or a sample beyond ``LARGEST_SAMPLE``.
 UNUSABLE = -1
 LARGEST_SAMPLE = 1e30
@@ -80,10 +88,18 @@ class Encoding(IntFlag):
 
 @dataclass(frozen=True)
 class Samples:
-    """Undecoded samples: ``words`` is (traces, samples) of uint32, with contiguous rows."""
+    """Undecoded samples: ``words`` is (traces, samples) of uint32, with contiguous rows.
+
+    If ``rows`` is given, only those rows are traces, and the others are never read.
+    """
 
     words: Any
     encoding: Encoding = Encoding.NATIVE
+    rows: np.ndarray | None = None
+
+    @property
+    def row_numbers(self) -> np.ndarray:
+        return np.arange(len(self.words), dtype=np.int32) if self.rows is None else self.rows.astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -95,11 +111,13 @@ class StackTables:
     levels: np.ndarray  # LEVEL, one per output sample
     rays: np.ndarray  # (places x offset nodes, 3, pitch)
     mute: np.ndarray  # (places, pitch) the longest live offset at each output sample
+    radii: np.ndarray  # (pitch,) the squared share radius at each output sample
     per_sample: bool
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(int(self.job[name][0]) for name in ("rows", "columns", "planes", "samples"))
+        job = self.job[0]
+        return tuple(map(int, (job["window"]["rows"], job["window"]["columns"], job["planes"], job["samples"])))
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ class NumpyScatterer:
         gain *= np.clip((size / (up + us) - job["least_slope"]) * job["stretch_ramp"], 0, 1)
         gain *= np.clip((job["aperture"] - slope / (up**2 / down + us**2 / back)) * job["aperture_ramp"], 0, 1)
         gain *= np.abs(source + receiver) / 2 <= pairs["reach"][:, None]
-        return [down + back - job["start"], offset + 0.5, gain, np.searchsorted(job["band_slopes"], slope**2)]
+        return [down + back - job["start"], offset + 0.502, gain, np.searchsorted(job["band_slopes"], slope**2)]
 
     def _gather(self, point: np.void, pairs: np.ndarray, filtered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows, samples = int(self._job["rows"]), int(self._job["samples"])
@@ -64,11 +64,13 @@ class NumpyScatterer:
         n = np.zeros((len(pairs), len(edges)), np.intp)  # the knot before each chunk edge, by bisection
         for step in KNOTS >> np.arange(1, 6):
             n += step * (np.take_along_axis(time, n + step, 1) <= edges)
-        ends = [np.take_along_axis(np.array([time, row, gain]), m[None], 2) for m in (n, np.minimum(n + 1, KNOTS - 1))]
+        ends = [
+            np.take_along_axis(np.array([time, row, gain, band]), m[None], 2) for m in (n, np.minimum(n + 1, KNOTS - 1))
+        ]
         part = np.clip((edges - ends[0][0]) / np.maximum(ends[1][0] - ends[0][0], 1e-3), 0, 1)
-        _, row, gain = ends[0] + part * (ends[1] - ends[0])
+        _, row, gain, band = ends[0] + part * (ends[1] - ends[0])
         gain *= (ends[0][0] <= edges) & (row < rows - 0.01)
-        row, band = np.minimum(row, rows - 0.01), np.take_along_axis(band, n, 1)
+        row, band = np.minimum(row, rows - 0.01), ((band[:, 1:] + band[:, :-1]) / 2 + 0.501).astype(int)
 
         i, chunk = np.nonzero(gain[:, 1:] + gain[:, :-1])
         k = np.minimum(edges[chunk, None] + np.arange(CHUNK), samples)

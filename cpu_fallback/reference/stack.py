@@ -4,12 +4,13 @@ import numpy as np
 
 from kernels_cuda.records import FRACTION, SHIFT, SLACK, UNUSABLE, Samples, StackTables
 
+from .footprint import nearby_bins, reaches, within
 from .rays import trace_to_levels
 from .traces import decode, inspect, interpolate
 
 
-def _bin_along(axis: np.ndarray, fraction: np.ndarray) -> np.ndarray:
-    return axis["bin"] + np.floor(axis["start"] + fraction * axis["span"]).astype(np.int64)
+def _points(traces: np.ndarray, fraction: np.ndarray) -> np.ndarray:
+    return np.array([a["bin"] + (a["start"] + fraction * a["span"]) for a in (traces["row"], traces["column"])])
 
 
 class NumpyStacker:
@@ -22,7 +23,7 @@ class NumpyStacker:
 
     def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]:
         tables = self._tables
-        rows, columns, planes, length = tables.shape
+        job, (_, columns, planes, length) = tables.job[0], tables.shape
         data = decode(samples)
         outcomes = inspect(data)
         first_live = outcomes["first_live"][:, None]
@@ -39,29 +40,35 @@ class NumpyStacker:
         live &= (position >= first_live - 0.5) & (position.astype(np.float32) <= data.shape[1] - 1)
         i, k = np.nonzero(live)
 
-        row, column = self._bins(traces[i], k, rays[i, FRACTION, k], tables.rays[traces["node"][i], SLACK, k])
-        landed = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-        outcomes["landed"] = np.bincount(i[landed], minlength=len(traces))
-        outcomes["missed"] = np.bincount(i[~landed], minlength=len(traces))
+        window, footprint, radii = job["window"], job["footprint"], tables.radii[k]
+        points = self._conversion_points(traces[i], k, rays[i, FRACTION, k], tables.rays[traces["node"][i], SLACK, k])
+        values = traces["gain"][i] * interpolate(job["sinc"], data, i, position[i, k])
+        for bins in nearby_bins(footprint, points):
+            some = within(window, bins) & reaches(footprint, radii, points, bins)
+            bin = (bins[0] - window["row"]) * columns + bins[1] - window["column"]
+            target = ((bin * planes + traces["plane"][i]) * length + k)[some]
+            np.add.at(self._sums.ravel(), target, values[some])
+            np.add.at(self._fold.ravel(), target, np.int32(1))
 
-        target = (((row * columns + column) * planes + traces["plane"][i]) * length + k)[landed]
-        i, k = i[landed], k[landed]
-        values = traces["gain"][i] * interpolate(tables.job["sinc"][0], data, i, position[i, k])
-        np.add.at(self._sums.ravel(), target, values)
-        np.add.at(self._fold.ravel(), target, np.int32(1))
+        # A sample is counted by the window that has the bin nearest to it. If it misses that, it misses all.
+        nearest = np.clip(np.floor(points), 0, [[job["rows"] - 1], [job["columns"] - 1]])
+        landed, on_grid = reaches(footprint, radii, points, nearest), (nearest == np.floor(points)).all(axis=0)
+        for name, some in (("landed", landed), ("missed", ~landed & ~on_grid), ("unshared", ~landed & on_grid)):
+            outcomes[name] = np.bincount(i[some & within(window, nearest)], minlength=len(traces))
         return [outcomes]
 
-    def _bins(
+    def _conversion_points(
         self, traces: np.ndarray, k: np.ndarray, fraction: np.ndarray, slack: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The table gives the bin, except where its error could reach an edge."""
-        doubtful = np.full(k.size, self._tables.per_sample)
-        for axis in (traces["row"], traces["column"]):
-            doubtful |= _bin_along(axis, fraction - slack) != _bin_along(axis, fraction + slack)
-        fraction = fraction.astype(float)
-        levels = self._tables.levels[k[doubtful]]
-        fraction[doubtful] = trace_to_levels(self._tables.layers, levels, traces["offset"][doubtful])[0]
-        return _bin_along(traces["row"], fraction), _bin_along(traces["column"], fraction)
+    ) -> np.ndarray:
+        """The table gives the point, except where its error could change the bins."""
+        tables, fraction = self._tables, fraction.astype(float)
+        footprint, doubtful = tables.job["footprint"][0], np.full(k.size, tables.per_sample)
+        ends = [_points(traces, fraction + error) for error in (-slack, slack)]
+        doubtful |= (np.floor(ends[0]) != np.floor(ends[1])).any(axis=0)
+        for bins in nearby_bins(footprint, ends[0]) if footprint["shape"] else ():
+            doubtful |= np.not_equal(*(reaches(footprint, tables.radii[k], end, bins) for end in ends))
+        fraction[doubtful] = trace_to_levels(tables.layers, tables.levels[k[doubtful]], traces["offset"][doubtful])[0]
+        return _points(traces, fraction)
 
     def drain(self) -> list[np.ndarray]:
         return []

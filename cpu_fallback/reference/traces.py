@@ -7,7 +7,8 @@ from kernels_cuda.records import LARGEST_SAMPLE, OUTCOME, UNUSABLE, Encoding, Sa
 
 def decode(samples: Samples) -> np.ndarray:
     """The samples as float32."""
-    words = samples.words.byteswap() if samples.encoding & Encoding.SWAPPED else samples.words
+    words = samples.words if samples.rows is None else samples.words[samples.rows]
+    words = words.byteswap() if samples.encoding & Encoding.SWAPPED else words
     if not samples.encoding & Encoding.IBM:
         return words.view(np.float32)
     power = 4 * (words >> 24 & 0x7F).astype(np.int32) - 280

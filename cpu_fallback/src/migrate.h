@@ -5,9 +5,9 @@
 #include "filter.h"
 #include "scatter.h"
 
-// Writes (traces, bands, pitch), in the order given.
-inline void filter_traces(const ScatterJob job, const float* taps, const Piece& piece, const Pair* pairs,
-                          const int64_t* order, Index count, Outcome* outcomes, float* filtered) {
+// Writes (traces, bands, pitch).
+inline void filter_traces(const ScatterJob job, const float* taps, const Piece& piece, const Pair* pairs, Index count,
+                          Outcome* outcomes, float* filtered) {
   const FlushDenormals flush;
   TraceBuffer input(job.input_samples);
   // Sample `step * k + phase` is kept at k in that phase's row, so that every tap is one plain load.
@@ -19,7 +19,7 @@ inline void filter_traces(const ScatterJob job, const float* taps, const Piece& 
   const int* const starts = tap_starts.data() + job.taps_before;
   for (Index n = 0; n < count; ++n, filtered += job.bands * job.pitch) {
     const Pair pair = pairs[n];
-    outcomes[n].first_live = input.decode_from(piece.trace(order[n]), piece.encoding, true);
+    outcomes[n].first_live = input.decode_from(piece.trace(n), piece.encoding, true);
     const bool live = pair.gain != 0.0f && outcomes[n].first_live != kUnusable;
     for (int k = 0; k < job.image_samples; k += kLanes) {
       const Floats value =
@@ -137,7 +137,8 @@ class Chunks {
       store(at(kCut) + c, crossed ? to_edge : Floats{} + kFar);
       store(at(kRamp) + c, (next_gain - gain) * (1.0f / kChunk));
       store((int*)at(kTo) + c, to_whole(whole) * gather.stride() + chunk * kChunk);
-      store((int*)at(kFrom) + c, to_whole(load<Floats>(at(kBand) + c)) * job.pitch + chunk * kChunk);
+      const Ints band = band_between(load<Floats>(at(kBand) + c), load<Floats>(at(kBand) + c + 1));
+      store((int*)at(kFrom) + c, band * job.pitch + chunk * kChunk);
       gather.touch(chunk < count_ ? whole : Floats{} + whole[0]),
           gather.touch(chunk < count_ ? next : Floats{} + row[0]);
       cuts = append_lanes(cuts, lane_bits(crossed & (gain + next_gain > 0.0f)), c);

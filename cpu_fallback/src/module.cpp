@@ -25,9 +25,9 @@ template <class Record, class Raw> Record* records(const Raw& bytes, size_t coun
   return (Record*)bytes.data();
 }
 
-Piece piece_of(const Rows& words, int encoding, int samples) {
+Piece piece_of(const Rows& words, int encoding, const Array<const int>& rows, int samples) {
   require((int)words.shape(1) == samples && (words.stride(1) == 1 || samples == 1), "traces have the wrong shape");
-  return {words.data(), words.stride(0), encoding};
+  return {words.data(), words.stride(0), encoding, rows.data()};
 }
 
 // Fills (levels, offsets) arrays.
@@ -46,31 +46,31 @@ void trace_rays(Bytes layers, Bytes level_bytes, Array<const float> offsets, Arr
 }
 
 void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays, Array<const float> mute,
-           bool per_sample, Rows words, int encoding, Bytes trace_bytes, Array<const int64_t> order,
-           Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float low_fraction, float high_fraction,
-           bool of_rows, Index begin, Index end) {
+           Array<const float> radii, bool per_sample, Rows words, int encoding, Array<const int> rows,
+           Bytes trace_bytes, Array<const int64_t> order, Array<uint8_t> outcomes, Array<float> sums, Array<int> fold,
+           float low_fraction, float high_fraction, Bytes window) {
   const StackJob job = *records<const StackJob>(job_bytes, 1);
   const StackTables tables{(const Layer*)layers.data(), records<const Level>(levels, job.samples), rays.data(),
-                           mute.data()};
-  require(sums.size() == (size_t)job.rows * job.columns * job.planes * job.samples && fold.size() == sums.size(),
+                           mute.data(), radii.data()};
+  require(sums.size() == (size_t)job.window.rows * job.window.columns * job.planes * job.samples &&
+              fold.size() == sums.size(),
           "the output has the wrong shape");
-  const Trace* traces = records<const Trace>(trace_bytes, words.shape(0));
-  const Strip strip{of_rows, begin, end};
-  std::vector<int> own;
+  const Trace* traces = records<const Trace>(trace_bytes, rows.size());
+  const Window own = *records<const Window>(window, 1);
+  std::vector<int> near;
   for (size_t n = 0; n < order.size(); ++n)
-    if (strip.may_meet(traces[order.data()[n]], low_fraction, high_fraction)) own.push_back(order.data()[n]);
-  const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, words.shape(0))};
-  (per_sample ? stack_strip<true> : stack_strip<false>)(job, tables, piece_of(words, encoding, job.input_samples),
-                                                        traces, own, strip, out);
+    if (may_meet(job, own, traces[order.data()[n]], low_fraction, high_fraction)) near.push_back(order.data()[n]);
+  const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, rows.size())};
+  stack_window(job, tables, per_sample, piece_of(words, encoding, rows, job.input_samples), traces, near, own, out);
 }
 
-void filter(Bytes job_bytes, Array<const float> taps, Rows words, int encoding, Array<const int64_t> order, Bytes pairs,
+void filter(Bytes job_bytes, Array<const float> taps, Rows words, int encoding, Array<const int> rows, Bytes pairs,
             Array<uint8_t> outcomes, Array<float> filtered) {
   const ScatterJob job = *records<const ScatterJob>(job_bytes, 1);
-  require(filtered.size() == order.size() * job.bands * job.pitch, "the bands have the wrong shape");
-  filter_traces(job, taps.data(), piece_of(words, encoding, job.input_samples),
-                records<const Pair>(pairs, order.size()), order.data(), order.size(),
-                records<Outcome>(outcomes, order.size()), filtered.data());
+  require(filtered.size() == rows.size() * job.bands * job.pitch, "the bands have the wrong shape");
+  filter_traces(job, taps.data(), piece_of(words, encoding, rows, job.input_samples),
+                records<const Pair>(pairs, rows.size()), rows.size(), records<Outcome>(outcomes, rows.size()),
+                filtered.data());
 }
 
 // An empty `moveout` keeps the gathers.

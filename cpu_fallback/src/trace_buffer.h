@@ -14,7 +14,8 @@ struct Piece {
   const unsigned* words;
   Index stride;  // words from one trace to the next
   int encoding;
-  KERNEL const unsigned* trace(Index i) const { return words + i * stride; }
+  const int* rows;
+  KERNEL const unsigned* trace(Index i) const { return words + rows[i] * stride; }
 };
 
 KERNEL void hold_ends(float* samples, int count) {

@@ -34,6 +34,7 @@ def report_rows(report: Report) -> dict[str, str]:
     }
     if report.samples_used:
         rows["samples"] = f"{report.samples_used:,} used, {report.samples_off_grid:,} off the grid"
+        rows["samples"] += f", {report.samples_unshared:,} beyond the share radius" * bool(report.samples_unshared)
     return rows
 
 

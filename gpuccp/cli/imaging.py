@@ -21,6 +21,7 @@ from .options import (
     Output,
     Places,
     PlotFlags,
+    SharingFlags,
     TraceFlags,
     VelocityFlags,
     numbers,
@@ -70,6 +71,7 @@ def stack(
     velocities: VelocityFlags = VelocityFlags(),
     grid: GridFlags = GridFlags(),
     rule: BinningFlags = BinningFlags(),
+    sharing: SharingFlags = SharingFlags(),
     traces: TraceFlags = TraceFlags(),
     picture: PlotFlags = PlotFlags(),
     machine: MachineFlags = MachineFlags(),
@@ -92,7 +94,7 @@ def stack(
     method
         samples solves for every sample's conversion point: slow, and there as a check.
     """
-    groups = [grid, rule, traces, machine]
+    groups = [grid, rule, sharing, traces, machine]
     _make(gpuccp.stack, files, velocities.model(), [output, fold], picture, groups, nmo=nmo, method=method)
 
 

@@ -11,6 +11,7 @@ from ..earth.conversion import Binning
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError
 from ..imaging.axis import Polarity
+from ..imaging.footprint import ShareBy
 
 Files = Annotated[list[Path], Parameter(name="FILE")]
 Output = Annotated[Path, Parameter(name=["--output", "-o"])]
@@ -93,6 +94,23 @@ class BinningFlags:
 
     def keywords(self) -> dict[str, Any]:
         return vars(self) | {"ratio": function_of_time("--ratio", self.ratio)}
+
+
+@flags("Bin sharing")
+@dataclass(frozen=True, kw_only=True)
+class SharingFlags:
+    share_radius: str | None = None
+    """Send a sample to every bin centre within this radius, m: auto, R, or T:R,T:R,... with times in seconds."""
+    share_by: ShareBy = "time"
+    """depth makes the pairs Z:R, with depths in metres."""
+    receiver_interval: float | None = None
+    """The distance between receivers, m. Default: found from the survey."""
+    bin_width: Numbers = None
+    """W or WX,WY: make the bins this wide, so that they overlap, m."""
+
+    def keywords(self) -> dict[str, Any]:
+        radius = "auto" if self.share_radius == "auto" else function_of_time("--share-radius", self.share_radius)
+        return vars(self) | {"share_radius": radius, "bin_width": numbers("--bin-width", self.bin_width)}
 
 
 @flags("Traces")

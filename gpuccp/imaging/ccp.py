@@ -16,6 +16,7 @@ from ..earth.moveout import exact_mute, require_stretch, shifted_moveout, shifte
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError, require_choice
 from .axis import OUT_OF_REACH, Polarity, TimeAxis, polarity_gain
+from .footprint import Footprint
 from .sinc import sinc_coefficients
 
 Nmo = Literal["exact", "shifted", "none"]
@@ -37,6 +38,7 @@ class CcpRules:
     stretch_mute: float = 50.0
     polarity: Polarity = "radial"
     method: Method = "blocks"
+    footprint: Footprint = Footprint()  # noqa: RUF009 (it is frozen)
 
     def __post_init__(self) -> None:
         for name, choices in (("nmo", Nmo), ("polarity", Polarity), ("method", Method)):
@@ -49,6 +51,9 @@ class CcpRules:
 
     def reflectors(self, times: np.ndarray) -> Reflectors:
         return Reflectors.for_binning(self.binning, self.model, self.ratio, times)
+
+    def radii(self, times: np.ndarray) -> np.ndarray:
+        return self.footprint.radii(self.reflectors(times), self.model, times)
 
     @property
     def columns(self) -> list["CcpRules"]:
@@ -67,6 +72,7 @@ class CcpRules:
             "binning": self.binning + ("" if ratio is None else f", Vp/Vs {np.asarray(ratio).round(4).tolist()}"),
             "moveout": self.nmo + (f", stretch mute {self.stretch_mute:g} %" if self.nmo != "none" else ""),
             "polarity": self.polarity,
+            **self.footprint.notes(self.radii(times)),
         }
 
 
@@ -85,6 +91,7 @@ class CcpPlan:
             longest_offset = min(longest_offset, fastest * 1.5 * (axis.last + axis.dt))
         self._reach = max(longest_offset, 1.0) * (1 + 1e-6)
         self._offsets = self._reach * np.linspace(0, 1, _INTERVALS // (2 if self._lateral else 1) + 1) ** 2
+        self._footprint, self._radii = rules.footprint.record(grid, rules.radii(axis.times), self._reach)
 
     @property
     def size(self) -> int:
@@ -104,6 +111,9 @@ class CcpPlan:
         job["rows"], job["columns"], job["planes"] = *self.grid.shape, self.planes
         job["samples"], job["input_samples"], job["pitch"] = axis.samples, axis.input_samples, mute.shape[1]
         job["moveout"], job["sinc"] = rules.nmo != "none", sinc_coefficients()
+        job["window"], job["footprint"] = (0, 0, *self.grid.shape), self._footprint
+        radii = padded_rows(axis.samples)
+        radii[: axis.samples] = self._radii
         if self._follows_rays:
             # Half a second difference bounds the error of linear interpolation, even across a kink.
             slack, bends = rays[0, :, SLACK], np.abs(np.diff(rays[0, :, FRACTION], 2, axis=0)) / 2
@@ -113,7 +123,9 @@ class CcpPlan:
             if rules.model and one_layer and rules.binning != "asymptotic":
                 job["first_depth"], job["depth_step"] = rules.model.depth_at([axis.start, axis.dt])
         binned, rays = rules.reflectors(axis.times), rays.reshape(-1, *rays.shape[2:])
-        return backend.stacker(StackTables(job, binned.layers, binned.levels, rays, mute, rules.method == "samples"))
+        return backend.stacker(
+            StackTables(job, binned.layers, binned.levels, rays, mute, radii, rules.method == "samples")
+        )
 
     @property
     def _follows_rays(self) -> bool:

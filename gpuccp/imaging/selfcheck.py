@@ -16,6 +16,7 @@ from ..earth.velocity import VelocityModel
 from ..formats.segy_writer import to_ibm
 from .ccp import CcpRules
 from .ccsp import CcspPlan, CcspRules
+from .footprint import Footprint
 from .stack import run_stack
 from .streaming import execute
 
@@ -67,6 +68,8 @@ _CHECKS = {
     "stack by blocks, layers, IBM floats": _stack(_RULES, ibm=True),
     "stack by blocks, one layer": _stack(CcpRules(VelocityModel.constant(2400, 1100), nmo="none")),
     "stack by samples": _stack(replace(_RULES, method="samples")),
+    "stack with bin sharing": _stack(replace(_RULES, footprint=Footprint([(0, 40), (0.6, 27)]))),
+    "stack with overlapping bins": _stack(replace(_RULES, footprint=Footprint(bin_width=55))),
     "ray tracing": _rays,
     "CCSP gathers": _scatter(keep=True),
     "migration": _scatter(keep=False),

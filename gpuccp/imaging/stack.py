@@ -12,6 +12,8 @@ from ..earth.velocity import VelocityModel
 from ..formats.output import PathLike
 from .axis import Polarity, TimeAxis
 from .ccp import CcpPlan, CcpRules, Method, Nmo
+from .footprint import Footprint, ShareBy, ShareRadius
+from .gaps import warn_of_gaps
 from .origin import Origin
 from .streaming import Progress, execute
 from .volume import Volume
@@ -28,6 +30,10 @@ def stack(
     grid: Grid | None = None,
     binning: Binning = "exact",
     ratio: ArrayLike | None = None,
+    share_radius: ShareRadius = None,
+    share_by: ShareBy = "time",
+    receiver_interval: float | None = None,
+    bin_width: ArrayLike | None = None,
     nmo: Nmo = "exact",
     stretch_mute: float = 50.0,
     polarity: Polarity = "radial",
@@ -60,6 +66,15 @@ def stack(
         each sample. ``"asymptotic"`` sends a whole trace to one bin.
     ratio
         Vp/Vs for binning alone: a number, or (time in seconds, ratio) pairs.
+    share_radius
+        Send each sample to every bin whose centre is within this many metres of its conversion
+        point: a number, or (time, radius) pairs. ``"auto"`` follows the best bin size down.
+    share_by
+        ``"depth"`` makes the pairs (depth in metres, radius).
+    receiver_interval
+        For ``"auto"``, in metres. By default it is found from the survey.
+    bin_width
+        Make bins this wide, in metres, so that they overlap: one number, or along and across.
     nmo
         ``"exact"`` is ray-traced, ``"shifted"`` is the shifted hyperbola, and ``"none"`` means that
         the traces are already corrected.
@@ -81,9 +96,12 @@ def stack(
     Volume
         The mean of the live samples, and their number. CuPy arrays in give CuPy arrays out.
     """
-    rules = CcpRules(model, binning, ratio, nmo, stretch_mute, polarity, method)
+    footprint = Footprint(share_radius, share_by, receiver_interval, bin_width).fitted(survey)
+    rules = CcpRules(model, binning, ratio, nmo, stretch_mute, polarity, method, footprint)
     engine = choose_backend(backend, threads, device_input=survey._on_device)
-    return run_stack(survey, rules, GridRequest(grid, like, bin, origin, azimuth), engine, progress)
+    image = run_stack(survey, rules, GridRequest(grid, like, bin, origin, azimuth), engine, progress)
+    warn_of_gaps(image, survey.name)
+    return image
 
 
 def run_stack(

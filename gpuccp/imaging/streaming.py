@@ -33,8 +33,9 @@ class Report:
         Traces that gave at least one sample to the output.
     traces_skipped : dict of str to int
         All other traces, by reason.
-    samples_used, samples_off_grid : int
-        Live samples that landed in a bin, and those that fell outside the grid. Migration counts neither.
+    samples_used, samples_off_grid, samples_unshared : int
+        Live samples that reached a bin; those that fell outside the grid; and those on it that had no
+        bin centre within the share radius. Migration counts none of these.
     seconds : float
         The time taken.
     """
@@ -44,6 +45,7 @@ class Report:
     traces_skipped: Counter[str] = field(default_factory=Counter)
     samples_used: int = 0
     samples_off_grid: int = 0
+    samples_unshared: int = 0
     seconds: float = 0.0
 
     def _count(self, piece: Piece, outcomes: np.ndarray) -> None:
@@ -58,13 +60,15 @@ class Report:
         empty = outcomes["first_live"] == piece.part.samples
         reasons = {kind.reason: skip == kind for kind in Skip} | {
             "all zeros": unused & empty,
-            "muted or out of reach": unused & ~empty & (outcomes["missed"] == 0),
+            "muted or out of reach": unused & ~empty & (outcomes["missed"] + outcomes["unshared"] == 0),
+            "beyond the share radius": unused & (outcomes["missed"] == 0) & (outcomes["unshared"] > 0),
             "off the grid": unused & (outcomes["missed"] > 0),
         }
         self.traces_skipped += Counter({reason: int(np.count_nonzero(mask)) for reason, mask in reasons.items()})
         self.traces_used += int(np.count_nonzero(outcomes["landed"]))
         self.samples_used += int(outcomes["landed"].sum(dtype=np.int64))
         self.samples_off_grid += int(outcomes["missed"].sum(dtype=np.int64))
+        self.samples_unshared += int(outcomes["unshared"].sum(dtype=np.int64))
 
     @property
     def _skipped(self) -> str:

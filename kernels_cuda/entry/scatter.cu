@@ -65,7 +65,8 @@ extern "C" __global__ void gather_traces(ScatterJob job, const float* profiles, 
           const float start = of_lane(value, chunk);
           return start + k % kChunk * (1.0f / kChunk) * (of_lane(value, chunk + 1) - start);
         };
-        const int row = (int)along(edge.row), band = (int)of_lane(edge.band, chunk);
+        const int row = (int)along(edge.row),
+                  band = band_between(of_lane(edge.band, chunk), of_lane(edge.band, chunk + 1));
         const float gain = along(edge.gain);
         if (k < last) gather[(Index)row * job.pitch + k] += gain * filtered[(i * job.bands + band) * job.pitch + k];
       }

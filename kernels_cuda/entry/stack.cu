@@ -1,4 +1,4 @@
-#include "blocks.h"
+#include "footprint.h"
 #include "interpolate.h"
 #include "warp.h"
 
@@ -13,55 +13,59 @@ KERNEL float corrected_sample(const Path& path, const float* samples, int k) {
   return path.trace.gain * sample_at(path.job.sinc, samples, path.job.input_samples, k, path.shift(Sample{k}));
 }
 
-// A warp per trace. All lanes follow the same blocks, and stride over each with coalesced atomics.
-extern "C" __global__ void stack_blocks(StackJob job, const Layer* layers, const Level* levels, const float* rays,
-                                        const float* mute, const Trace* traces, int trace_count, const float* samples,
-                                        Outcome* outcomes, float* sums, int* fold) {
+// A warp per trace. place(path, counts, add) hands out its samples, and `lanes` lanes add each block.
+template <class Place>
+KERNEL void stack_trace(const StackJob& job, const StackTables& tables, const Trace* traces, int trace_count,
+                        const float* samples, Outcome* outcomes, float* sums, int* fold, int lanes, Place place) {
   const Index i = warp_number();
   if (i >= trace_count || outcomes[i].first_live == kUnusable) return;
-  const StackTables tables{layers, levels, rays, mute};
   const Path path{job, tables, traces[i], outcomes[i].first_live};
-  int landed = 0, missed = 0;
-  for_each_block(path, WarpFind{}, [&](Bin bin, int begin, int end) {
-    if (!bin.on_grid(job)) {
-      missed += end - begin;
-      return;
-    }
-    landed += end - begin;
+  const int own_lane = lane() % lanes;
+  Outcome counts{};
+  place(path, counts, [&](Bin bin, int begin, int end) {
     const Index first = bin.first_sample(job, path.trace.plane);
-    for (int k = begin + lane(); k < end; k += kWarp)
+    for (int k = begin + own_lane; k < end; k += lanes)
       atomicAdd(sums + first + k, corrected_sample(path, samples + i * job.input_samples, k));
-    if (lane() == 0) count_block(fold + first, begin, end, job.samples);
+    if (own_lane == 0) count_block(fold + first, begin, end, job.samples);
   });
-  if (lane() == 0) {
-    outcomes[i].landed = landed;
-    outcomes[i].missed = missed;
-  }
+  if (own_lane != 0) return;
+  atomicAdd(&outcomes[i].landed, counts.landed);
+  if (counts.missed) atomicAdd(&outcomes[i].missed, counts.missed);
+  if (counts.unshared) atomicAdd(&outcomes[i].unshared, counts.unshared);
 }
 
-// The conventional method: every sample solves for its own conversion point.
+// All lanes follow the same blocks, and stride over each with coalesced atomics.
+extern "C" __global__ void stack_blocks(StackJob job, const Layer* layers, const Level* levels, const float* rays,
+                                        const float* mute, const float* radii, const Trace* traces, int trace_count,
+                                        const float* samples, Outcome* outcomes, float* sums, int* fold) {
+  stack_trace(job, {layers, levels, rays, mute, radii}, traces, trace_count, samples, outcomes, sums, fold, kWarp,
+              [&](const Path& path, Outcome& counts, auto add) {
+                for_each_block(path, WarpFind{}, [&](const Passage& passage, int begin, int end) {
+                  keep(path, job.window, passage.bin, begin, end, counts, add);
+                });
+              });
+}
+
+extern "C" __global__ void stack_shared(StackJob job, const Layer* layers, const Level* levels, const float* rays,
+                                        const float* mute, const float* radii, const Trace* traces, int trace_count,
+                                        const float* samples, Outcome* outcomes, float* sums, int* fold) {
+  stack_trace(job, {layers, levels, rays, mute, radii}, traces, trace_count, samples, outcomes, sums, fold, kWarp,
+              [&](const Path& path, Outcome& counts, auto add) {
+                if (job.footprint.shape == kDisc)
+                  share_blocks<Chord>(path, job.window, WarpFind{}, counts, add);
+                else
+                  share_blocks<Crossing>(path, job.window, WarpFind{}, counts, add);
+              });
+}
+
+// Each lane has its own samples.
 extern "C" __global__ void stack_samples(StackJob job, const Layer* layers, const Level* levels, const float* rays,
-                                         const float* mute, const Trace* traces, int trace_count, const float* samples,
-                                         Outcome* outcomes, float* sums, int* fold) {
-  const Index i = warp_number();
-  if (i >= trace_count || outcomes[i].first_live == kUnusable) return;
-  const StackTables tables{layers, levels, rays, mute};
-  const Path path{job, tables, traces[i], outcomes[i].first_live};
-  int landed = 0, missed = 0;
-  for (int k = lane(); k < job.samples; k += kWarp) {
-    if (!path.live(Sample{k})) continue;
-    const Bin bin = path.passage_at(path.solve(k)).bin;
-    if (!bin.on_grid(job)) {
-      ++missed;
-      continue;
-    }
-    ++landed;
-    atomicAdd(sums + bin.first_sample(job, path.trace.plane) + k,
-              corrected_sample(path, samples + i * job.input_samples, k));
-    count_block(fold + bin.first_sample(job, path.trace.plane), k, k + 1, job.samples);
-  }
-  atomicAdd(&outcomes[i].landed, landed);
-  atomicAdd(&outcomes[i].missed, missed);
+                                         const float* mute, const float* radii, const Trace* traces, int trace_count,
+                                         const float* samples, Outcome* outcomes, float* sums, int* fold) {
+  stack_trace(job, {layers, levels, rays, mute, radii}, traces, trace_count, samples, outcomes, sums, fold, 1,
+              [&](const Path& path, Outcome& counts, auto add) {
+                for (int k = lane(); k < job.samples; k += kWarp) place_sample(path, job.window, k, counts, add);
+              });
 }
 
 // A warp per bin: fold steps become fold, and sums become means.

@@ -8,16 +8,22 @@ struct StackTables {
   // Per offset node, three rows over the output samples: the conversion fraction, a bound on the
   // error of interpolating it toward the next node, and the moveout in samples.
   const float* rays;
-  const float* mute;  // the longest live offset at each output sample
+  const float* mute;   // the longest live offset at each output sample
+  const float* radii;  // the squared share radius at each output sample
 };
 
 struct Bin {
   int row, column;
-  KERNEL bool on_grid(const StackJob& job) const {
-    return row >= 0 && row < job.rows && column >= 0 && column < job.columns;
+  KERNEL bool operator==(Bin other) const { return row == other.row && column == other.column; }
+  KERNEL Bin nearest_on_grid(const StackJob& job) const {
+    return {clamp(row, 0, job.rows - 1), clamp(column, 0, job.columns - 1)};
+  }
+  KERNEL bool within(const Window& w) const {
+    return row >= w.row && row < w.row + w.rows && column >= w.column && column < w.column + w.columns;
   }
   KERNEL Index first_sample(const StackJob& job, int plane) const {
-    return (((Index)row * job.columns + column) * job.planes + plane) * job.samples;
+    const Window& w = job.window;
+    return (((Index)(row - w.row) * w.columns + (column - w.column)) * job.planes + plane) * job.samples;
   }
 };
 
@@ -111,7 +117,7 @@ template <class Find, class Visit> KERNEL void for_each_live_span(const Path& pa
   }
 }
 
-// Calls visit(bin, begin, end) for each run of live samples between two bin-edge crossings. Under
+// Calls visit(passage, begin, end) for each run of live samples between two bin-edge crossings. Under
 // layers the point can jump back and enter a bin twice, so nothing here assumes a direction.
 template <class Find, class Visit> KERNEL void for_each_block(const Path& path, Find find, Visit visit) {
   for_each_live_span(path, find, [&](int k, int span_end) {
@@ -123,7 +129,7 @@ template <class Find, class Visit> KERNEL void for_each_block(const Path& path, 
       const int end = path.job.depth_step > 0.0f
                           ? path.closed_form_exit(passage, k + 1, span_end)
                           : find(k + 1, span_end, [&](auto at) { return path.may_leave(at, passage); });
-      visit(passage.bin, k, end);
+      visit(passage, k, end);
       k = end;
     }
   });

@@ -39,8 +39,24 @@ struct Trace {
 };
 
 struct Outcome {
-  int first_live;      // first non-zero input sample, or kUnusable
-  int landed, missed;  // live output samples on and off the grid
+  int first_live;  // first non-zero input sample, or kUnusable
+  // Live output samples that reach a bin; that do not and are off the grid; that do not and are on it.
+  int landed, missed, unshared;
+};
+
+// A rectangle of the grid's bins.
+struct Window {
+  int row, column, rows, columns;
+};
+
+// The bins that a sample goes to: its own, or all whose centres lie in a disc or box around it.
+enum Shape { kOwnBin, kDisc, kBox };
+struct Footprint {
+  int shape;
+  int rows, columns;            // the most bins that it reaches to either side of its own
+  float row_size, column_size;  // of a bin, m
+  float height, width;          // of the box, in bins
+  float radius;                 // the disc's largest, m
 };
 
 struct Sinc {
@@ -53,6 +69,8 @@ struct StackJob {
   int moveout;  // 0 where the input is already corrected
   // Under a single layer depth is linear in the sample number. Otherwise depth_step is 0.
   float first_depth, depth_step;
+  Window window;  // the part of the grid that the output holds
+  Footprint footprint;
   Sinc sinc;
 };
 

@@ -52,7 +52,8 @@ KERNEL auto knot_at(const ScatterJob& job, const float* profile, const Pair& pai
 
   Real band{};
   for (int b = 0; b < kMostBands - 1; ++b) band += slope2 > job.band_slopes[b] ? Real{} + 1.0f : Real{};
-  return Knot<Real>{time - job.start, excess * inverse_root(excess) * row(kRowsPerSample) + 0.5f, gain, band};
+  // Regular surveys put offsets exactly on the rows' edges. They go up, whatever the rounding.
+  return Knot<Real>{time - job.start, excess * inverse_root(excess) * row(kRowsPerSample) + 0.502f, gain, band};
 }
 
 // The values at a recorded time. look_up(knots.x, n) is x at knot n. Under a sharp rise in velocity
@@ -69,8 +70,11 @@ KERNEL Knot<Real> at_recorded_time(const ScatterJob& job, const Knots& knots, Lo
     return first + part * (look_up(values, next) - first);
   };
   const Real row = between(knots.row), gain = between(knots.gain), top = Real{} + (job.rows - 0.01f);
-  return {time, lesser(row, top), (before <= time) & (row < top) ? gain : Real{}, look_up(knots.band, n)};
+  return {time, lesser(row, top), (before <= time) & (row < top) ? gain : Real{}, between(knots.band)};
 }
+
+// A chunk takes the band that is nearest at its middle. The bias breaks the common tie safely.
+template <class Real> KERNEL auto band_between(Real start, Real end) { return to_whole(0.5f * (start + end) + 0.501f); }
 
 template <class Real> struct Hyperbola {
   Real shift;   // gather sample minus image sample

@@ -1,0 +1,117 @@
+"""Bin sharing (Falkovskiy and others) and overlapping bins (Eaton and Lawton)."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels_cuda.records import BOX, DISC, FOOTPRINT
+
+from ..acquisition.grid import Grid, as_pair
+from ..acquisition.layout import Geometry
+from ..acquisition.spread import survey_spread
+from ..earth.conversion import Reflectors, time_function
+from ..earth.velocity import VelocityModel
+from ..errors import GpuccpError, require_choice, require_positive
+
+ShareRadius = ArrayLike | Literal["auto"] | None
+ShareBy = Literal["time", "depth"]
+MOST_REACH = 50  # bins
+
+
+def best_bin(reflectors: Reflectors, offset: float, receiver_interval: float) -> np.ndarray:
+    """The distance in metres between the conversion points of a receiver at ``offset`` and the next."""
+    near, far = (x * reflectors.fractions(x) for x in (offset, offset + receiver_interval))
+    return far - near
+
+
+def best_radius(reflectors: Reflectors, offset: float, receiver_interval: float) -> np.ndarray:
+    """That of a circle as large as the best bin. S-P points crowd near the surface, where it must not vanish."""
+    sizes = best_bin(reflectors, offset, receiver_interval), receiver_interval * reflectors.fractions(0.0)
+    return np.maximum(*sizes) / np.sqrt(np.pi)
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """The bins that a sample goes to. By default, its own."""
+
+    share_radius: ShareRadius = None
+    share_by: ShareBy = "time"
+    receiver_interval: float | None = None
+    bin_width: ArrayLike | None = None
+    typical_offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_choice("share_by", self.share_by, ShareBy)
+        if self.share_radius is not None and self.bin_width is not None:
+            raise GpuccpError("Give --share-radius or --bin-width, not both.")
+        if self._auto and self.share_radius != "auto":
+            raise GpuccpError(f"share_radius must be auto, a number or pairs, not {self.share_radius!r}.")
+        if self.receiver_interval is not None:
+            require_positive("receiver_interval", self.receiver_interval)
+
+    @property
+    def _auto(self) -> bool:
+        return isinstance(self.share_radius, str)
+
+    @property
+    def shares(self) -> bool:
+        return self.share_radius is not None or self.bin_width is not None
+
+    def fitted(self, geometry: Geometry) -> "Footprint":
+        """With what ``auto`` needs of the survey: its receiver interval and RMS offset."""
+        if not self._auto:
+            return self
+        if not (interval := self.receiver_interval or survey_spread(geometry).receiver_interval):
+            raise GpuccpError(
+                f"{geometry.name}: shows no receiver interval to size the radius from. Give --receiver-interval."
+            )
+        squares, count = np.sum([(((r - s) ** 2).sum(), len(s)) for s, r in geometry._pairs()], axis=0)
+        return replace(self, receiver_interval=interval, typical_offset=float(f"{np.sqrt(squares / count):.6g}"))
+
+    def radii(self, reflectors: Reflectors, model: VelocityModel | None, times: np.ndarray) -> np.ndarray:
+        """In metres, at each time."""
+        if self.share_radius is None:
+            return np.zeros(len(times))
+        if self._auto:
+            return best_radius(reflectors, self.typical_offset, self.receiver_interval or 0.0)
+        if self.share_by == "depth" and model is None:
+            raise GpuccpError("A share radius by depth needs velocities. Give --vp and --vs, or --velocity.")
+        at = model.depth_at(times) if model and self.share_by == "depth" else times
+        return time_function("share_radius", self.share_radius, at)
+
+    def record(self, grid: Grid, radii: np.ndarray, longest_offset: float) -> tuple[np.ndarray, np.ndarray]:
+        """A FOOTPRINT, and the squared radii."""
+        record, size = np.zeros((), FOOTPRINT), np.array(grid.bin[::-1])
+        record["row_size"], record["column_size"] = size
+        reach = np.zeros(2)
+        if self.share_radius is not None:
+            # A centre exactly on the circle is within it, however the positions were rounded.
+            radii = radii + 1.5e-6 * longest_offset + 5e-6 * size.max()
+            record["shape"], record["radius"] = DISC, radii.max() * (1 + 1e-4)
+            reach = radii.max() / size
+        elif self.bin_width is not None:
+            widths = np.array(as_pair("bin_width", self.bin_width, single=True)[::-1])
+            if np.size(self.bin_width) == 1:  # a line's one row may be wider already
+                widths[0] = max(widths[0], size[0])
+            if (widths < size * (1 - 1e-9)).any():
+                raise GpuccpError(f"bin_width must be at least the bins' interval, {size[1]:g} by {size[0]:g} m.")
+            record["shape"], (record["height"], record["width"]) = BOX, widths / size
+            reach = widths / size / 2 - 1e-9
+        if reach.max() > MOST_REACH:
+            raise GpuccpError(
+                f"Each sample would be spread {reach.max():,.0f} bins to either side, over the limit of {MOST_REACH}. "
+                "Use a smaller --share-radius or --bin-width."
+            )
+        record["rows"], record["columns"] = np.floor(reach + 0.5)
+        return record, radii**2
+
+    def notes(self, radii: np.ndarray) -> dict[str, str]:
+        if self.bin_width is not None:
+            return {"bin width": " by ".join(f"{width:g}" for width in np.ravel(self.bin_width)) + " m"}
+        if self.share_radius is None:
+            return {}
+        ends = " to ".join(dict.fromkeys(f"{radius:.3g}" for radius in radii[[0, -1]]))
+        fitted = f", for receivers {self.receiver_interval or 0:g} m apart at an offset of {self.typical_offset:.0f} m"
+        return {"share radius": f"{ends} m" + fitted * self._auto}
