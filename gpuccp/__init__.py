@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     from .imaging.migrate import migrate as migrate
     from .imaging.stack import stack as stack
     from .imaging.volume import Volume as Volume
+    from .planning.coverage import Coverage as Coverage
+    from .planning.fold import fold as fold
+    from .planning.periodicity import Design as Design
+    from .planning.periodicity import design as design
 
 # Names load on first use, so that a command pays only for the modules it needs.
 _HOMES = {
@@ -43,6 +47,10 @@ _HOMES = {
     "VelocityAnalysis": "analysis.velocity",
     "read": "acquisition.survey",
     "stack": "imaging.stack",
+    "fold": "planning.fold",
+    "Coverage": "planning.coverage",
+    "design": "planning.periodicity",
+    "Design": "planning.periodicity",
 }
 __all__ = [*_HOMES, "synthetic"]
 

@@ -1,16 +1,23 @@
 """Source and receiver positions, without traces."""
 
-from collections.abc import Iterator
-from typing import Protocol
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compute.arrays import to_host
 from ..errors import GpuccpError, require_positive
+from ..formats.output import PathLike, as_paths
 from .grid import unit_vectors
 
+if TYPE_CHECKING:
+    from ..formats.stations import Stations
+
 CHUNK = 1 << 15
+MOST_LISTED = 100_000_000
 
 
 class Geometry(Protocol):
@@ -18,6 +25,11 @@ class Geometry(Protocol):
 
     @property
     def name(self) -> str: ...
+
+    @property
+    def _paths(self) -> tuple[Path, ...]: ...
+
+    def __len__(self) -> int: ...
 
     def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Sources and receivers of the usable traces, in non-empty chunks."""
@@ -40,6 +52,11 @@ def as_points(name: str, values: ArrayLike) -> np.ndarray:
     return points
 
 
+def _require_few(traces: int) -> None:
+    if traces > MOST_LISTED:
+        raise GpuccpError(f"That makes {traces:,} traces, over the limit of {MOST_LISTED:,}. Use a part, or SPS files.")
+
+
 class Layout:
     """Where each trace's source and receiver are.
 
@@ -50,6 +67,7 @@ class Layout:
     """
 
     name = "the layout"
+    _paths: tuple[Path, ...] = ()
 
     def __init__(self, sources: ArrayLike, receivers: ArrayLike) -> None:
         self.sources, self.receivers = as_points("sources", sources), as_points("receivers", receivers)
@@ -66,6 +84,26 @@ class Layout:
         for start in range(0, len(self), CHUNK):
             yield self.sources[start : start + CHUNK], self.receivers[start : start + CHUNK]
 
+    @staticmethod
+    def read(files: PathLike | Iterable[PathLike]) -> "Layout":
+        """Read SPS files, or a table of stations.
+
+        Parameters
+        ----------
+        files
+            The S, R and X files, in either column layout; one of them finds the others by their
+            suffixes. Or one table: ``source_x,source_y,receiver_x,receiver_y`` with a row for each
+            trace, or ``type,x,y`` with a row for each station, where every receiver is always live.
+        """
+        from ..formats.sps import is_sps, read_sps
+        from ..formats.stations import read_station_table
+
+        paths = as_paths(files)
+        stations = read_sps(paths) if paths[1:] or is_sps(paths[0]) else read_station_table(paths[0])
+        if not len(stations):
+            raise GpuccpError(f"{paths[0]}: needs both sources and receivers. Add the missing rows.")
+        return _StationLayout(stations)
+
     @classmethod
     def line(
         cls,
@@ -74,7 +112,7 @@ class Layout:
         shot_interval: float,
         channels: int,
         receiver_interval: float,
-        near_offset: float,
+        near_offset: float | None = None,
         split: bool = False,
     ) -> "Layout":
         """A rolling 2-D spread along the x axis, with the first shot at x = 0.
@@ -84,14 +122,17 @@ class Layout:
         shots, channels
             How many shots, and how many receivers record each.
         shot_interval, receiver_interval, near_offset
-            In metres.
+            In metres. The near offset is by default one receiver interval.
         split
             Put half of the channels on each side of the shot, instead of all ahead of it.
         """
         require_positive("each count and interval", shots, shot_interval, channels, receiver_interval)
         if split and channels % 2:
             raise GpuccpError(f"A split spread needs an even number of channels, not {channels}.")
-        offsets = near_offset + receiver_interval * np.arange(channels // 2 if split else channels)
+        _require_few(shots * channels)
+        offsets = (receiver_interval if near_offset is None else near_offset) + receiver_interval * np.arange(
+            channels // 2 if split else channels
+        )
         if split:
             offsets = np.concatenate([-offsets[::-1], offsets])
         sources = np.repeat(shot_interval * np.arange(shots), channels)
@@ -128,6 +169,7 @@ class Layout:
         counts = shot_lines, shots, receiver_lines, channels
         steps = shot_line_interval, shot_interval, receiver_line_interval, receiver_interval
         require_positive("each count and interval", *counts, *steps)
+        _require_few(math.prod(counts))
         axes = [step * np.arange(count, dtype=float) for count, step in zip(counts, steps, strict=True)]
         shot_x, shot_y, line_y, station_x = np.meshgrid(*axes, indexing="ij")
         line_y += axes[1].mean() - axes[2].mean()
@@ -141,3 +183,24 @@ class Layout:
         """
         axes = unit_vectors(azimuth)
         return Layout(self.sources @ axes + origin, self.receivers @ axes + origin)
+
+
+class _StationLayout(Layout):
+    """Its traces are listed only a chunk at a time, unless ``sources`` or ``receivers`` is asked for."""
+
+    def __init__(self, stations: "Stations") -> None:
+        self._stations, self._paths, self.name = stations, stations.paths, str(stations.paths[-1])
+
+    def __len__(self) -> int:
+        return len(self._stations)
+
+    def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return self._stations.pairs(CHUNK)
+
+    @property
+    def sources(self) -> np.ndarray:  # type: ignore[override]
+        return np.concatenate([sources for sources, _ in self._pairs()])
+
+    @property
+    def receivers(self) -> np.ndarray:  # type: ignore[override]
+        return np.concatenate([receivers for _, receivers in self._pairs()])

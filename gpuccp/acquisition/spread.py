@@ -51,8 +51,8 @@ def position_hash(points: np.ndarray) -> np.ndarray:
 
 
 def survey_spread(geometry: Geometry) -> Spread:
-    """Measured once for each survey, which unlike a layout cannot change."""
-    if isinstance(geometry, Layout):
+    """Measured once for each survey, which unlike a layout of arrays cannot change."""
+    if type(geometry) is Layout:
         return _measure(geometry)
     if geometry not in _MEASURED:
         _MEASURED[geometry] = _measure(geometry)

@@ -1,6 +1,5 @@
 """A prestack survey: traces with their positions, from files or arrays."""
 
-import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +16,7 @@ from kernels_cuda.records import Samples
 from ..compute.arrays import on_device, to_host
 from ..errors import GpuccpError, require_positive
 from ..formats.headers import HEADER
-from ..formats.output import PathLike, staged
+from ..formats.output import PathLike, as_paths, staged
 from ..formats.prestack import PrestackFile
 from ..formats.segy_writer import SegyWriter, coordinate_scalar
 from .layout import CHUNK, Layout
@@ -228,15 +227,7 @@ def read(files: PathLike | Iterable[PathLike]) -> Survey:
     files
         One path or several. All must have the same sample interval and count.
     """
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(path) for path in files]
-    if not paths:
-        raise GpuccpError("No input file was given. Name at least one.")
-    parts: list[Part] = [PrestackFile(path) for path in paths]
-    seen = set()
-    for path in paths:
-        if (identity := path.resolve()) in seen:
-            raise GpuccpError(f"{path}: is given twice, which would double its fold. Give it once.")
-        seen.add(identity)
+    parts: list[Part] = [PrestackFile(path) for path in as_paths(files)]
     survey = Survey.__new__(Survey)
     survey._join(parts)
     return survey

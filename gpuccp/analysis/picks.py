@@ -80,9 +80,9 @@ class VelocityAnalysis:
     def write(self, path: PathLike) -> None:
         """Write the picks as a table that :meth:`VelocityModel.read` and ``--velocity`` take."""
         with staged(path, inputs=self._origin.inputs) as (draft,):
-            self._write_table(draft)
+            self._write(draft)
 
-    def _write_table(self, path: Path | None) -> None:
+    def _write(self, path: Path | None) -> None:
         self._require_picks()
         lines = [
             f"# gpuccp picks, format {FORMAT_VERSION}. Metres, seconds and m/s. Velocities are RMS along each leg.",

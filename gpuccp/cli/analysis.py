@@ -1,21 +1,27 @@
 """The commands that measure velocities."""
 
-import json as json_module
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 import gpuccp
 
 from ..acquisition.survey import read
-from ..formats.output import check_outputs, staged
+from ..formats.output import check_outputs
 from ..imaging.gathers import Kind
-from .console import print_table, progress_bar
-from .options import Files, MachineFlags, Numbers, OperatorFlags, Places, PlotFlags, TraceFlags, VelocityFlags, numbers
-
-OptionalOutput = Annotated[Path | None, Parameter(name=["--output", "-o"])]
+from .console import print_json, print_table, progress_bar, write_outputs
+from .options import (
+    Files,
+    MachineFlags,
+    Numbers,
+    OperatorFlags,
+    OptionalOutput,
+    Places,
+    PlotFlags,
+    TraceFlags,
+    VelocityFlags,
+    numbers,
+)
 
 
 def velocity(
@@ -68,23 +74,19 @@ def velocity(
     model, survey = velocities.required(), read(files)
     with progress_bar("velocity") as progress:
         found = gpuccp.velocity(survey, model, kind=kind, rounds=rounds, progress=progress, **keywords)
-    with staged(output, plot, inputs=found._origin.inputs) as (table, picture):
-        if table:
-            found._write_table(table)
-        if picture:
-            found.plot(picture)
+    write_outputs(found, [output], plot)
 
     picks = [asdict(pick) for pick in found.picks]
     for pick in picks if distance is not None else ():
         pick |= _relation(found.model.at(pick["x"], pick["y"]), pick, distance or 0.0)
-    history = [[asdict(pick) for pick in picks] for picks in found.history]
     if json:
-        print(json_module.dumps({"picks": picks, "settled": found.settled, "history": history}))
+        print_json({"picks": picks, "settled": found.settled, "history": found.history})
         return
     for number, earlier in enumerate(found.history, 1):
         print(f"round {number}: " + (", ".join(f"Vs {p.vs:.0f} at {p.t0:.3f} s" for p in earlier) or "no picks"))
-    decimals = {"t0": 3, "ratio": 3, "semblance": 2}
-    print_table([{name: f"{value:.{decimals.get(name, 0)}f}" for name, value in pick.items()} for pick in picks])
+    print_table(
+        picks, **dict.fromkeys(picks[0] if picks else (), ".0f") | {"t0": ".3f", "ratio": ".3f", "semblance": ".2f"}
+    )
 
 
 def _relation(model: gpuccp.VelocityModel, pick: dict[str, Any], distance: float) -> dict[str, float]:

@@ -1,9 +1,15 @@
-"""What commands print: progress on standard error, and summaries on standard output."""
+"""What commands give: progress on standard error, summaries on standard output, and files."""
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import is_dataclass
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from ..formats.output import staged
 from ..imaging.streaming import Progress, Report
 
 
@@ -38,8 +44,39 @@ def report_rows(report: Report) -> dict[str, str]:
     return rows
 
 
-def print_table(rows: Sequence[Mapping[str, object]]) -> None:
-    lines = [list(rows[0]), *([str(value) for value in row.values()] for row in rows)] if rows else []
+def print_table(rows: Sequence[Mapping[str, object]], **formats: str) -> None:
+    cells = ([("-" if v is None else format(v, formats.get(name, ""))) for name, v in row.items()] for row in rows)
+    lines = [list(rows[0]), *cells] if rows else []
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
+
+
+def _plain(value: Any) -> Any:
+    """Results as JSON holds them: no private fields, and null for NaN."""
+    if is_dataclass(value):
+        value = {name: field for name, field in vars(value).items() if not name.startswith("_")}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _plain(field) for name, field in value.items()}
+    if isinstance(value, range):
+        return {"first": value[0], "last": value[-1], "step": value.step}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def print_json(value: Any) -> None:
+    import json
+
+    print(json.dumps(_plain(value), default=str))
+
+
+def write_outputs(result: Any, outputs: list[Path | None], plot: Path | None, **view: Any) -> None:
+    """A result's files and its picture: all of them, or none."""
+    with staged(*outputs, plot, inputs=result._origin.inputs) as (*drafts, plot_draft):
+        if any(drafts):
+            result._write(*drafts)
+        if plot_draft:
+            result.plot(plot_draft, **view)

@@ -1,9 +1,10 @@
 """``gpuccp demo``."""
 
+import warnings
 from pathlib import Path
 
 from .. import synthetic
-from ..errors import GpuccpError
+from ..errors import GpuccpError, GpuccpWarning
 from ..imaging.migrate import migrate
 from ..imaging.stack import stack
 from ..plots.comparison import comparison_figure
@@ -30,7 +31,8 @@ def demo(*, output: Output = Path("demo"), machine: MachineFlags = MachineFlags(
     survey, model = synthetic.cavity()
     survey.write(output / "cavity.sgy")
     exact = stack(survey, model, bin=25, **machine.keywords())
-    asymptotic = stack(survey, model, grid=exact.grid, binning="asymptotic", **machine.keywords())
+    with warnings.catch_warnings(action="ignore", category=GpuccpWarning):  # its empty rows are the point
+        asymptotic = stack(survey, model, grid=exact.grid, binning="asymptotic", **machine.keywords())
     images = {"asymptotic": asymptotic, "depth-variant": exact}
     for name, image in images.items():
         image.write(output / f"{name}.sgy", fold=output / f"{name}-fold.sgy")

@@ -8,10 +8,10 @@ from typing import Any
 import gpuccp
 
 from ..acquisition.survey import read
-from ..formats.output import check_outputs, staged
+from ..formats.output import check_outputs
 from ..imaging.ccp import Method, Nmo
 from ..imaging.gathers import Kind
-from .console import print_rows, progress_bar, report_rows
+from .console import print_rows, progress_bar, report_rows, write_outputs
 from .options import (
     BinningFlags,
     Files,
@@ -45,10 +45,7 @@ def _make(
     survey = read(files)
     with progress_bar(function.__name__) as progress:
         result = function(survey, model, progress=progress, **keywords)
-    with staged(*outputs, picture.plot, inputs=result._origin.inputs) as (*drafts, plot_draft):
-        result._write_segy(*drafts)
-        if plot_draft:
-            result.plot(plot_draft, **view)
+    write_outputs(result, outputs, picture.plot, **view)
     print_rows(
         {
             **result._origin.notes,

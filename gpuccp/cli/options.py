@@ -15,6 +15,7 @@ from ..imaging.footprint import ShareBy
 
 Files = Annotated[list[Path], Parameter(name="FILE")]
 Output = Annotated[Path, Parameter(name=["--output", "-o"])]
+OptionalOutput = Annotated[Path | None, Parameter(name=["--output", "-o"])]
 Numbers = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 
 

@@ -122,6 +122,13 @@ class VelocityModel:
         """The flat layers at a place, in metres. Interval velocities are interpolated at equal P-S time."""
         return _blend(self._places, self._others, np.array([x, y], dtype=float)) if self._others else self
 
+    def _reversed(self) -> "VelocityModel":
+        """The same earth for S down and P up."""
+        columns = [VelocityModel(model.depth, model.vs, model.vp) for model in self._columns]
+        model = VelocityModel.from_places({(x, y): one for (x, y), one in zip(self._places, columns, strict=True)})
+        model._paths = self._paths
+        return model
+
     @property
     def _columns(self) -> tuple["VelocityModel", ...]:
         """The flat-layer model at each place."""

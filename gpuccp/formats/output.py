@@ -54,3 +54,16 @@ def staged(*outputs: PathLike | None, inputs: Iterable[PathLike | None] = ()) ->
     finally:
         for draft in filter(None, drafts):
             draft.unlink(missing_ok=True)
+
+
+def as_paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
+    """One input or several, each given once."""
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(path) for path in files]
+    if not paths:
+        raise GpuccpError("No input file was given. Name at least one.")
+    seen = set()
+    for path in paths:
+        if (identity := path.resolve()) in seen:
+            raise GpuccpError(f"{path}: is given twice, which would double its fold. Give it once.")
+        seen.add(identity)
+    return paths

@@ -26,10 +26,11 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 
 @dataclass(frozen=True)
 class Column:
-    """The units that a column may carry, and other names that it goes by."""
+    """The units that a column may carry, its other names, and the words that it holds in place of numbers."""
 
     units: dict[str, float]
     aliases: tuple[str, ...] = ()
+    words: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,16 @@ def read_text(path: Path) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
+def is_text(path: Path) -> bool:
+    """Seismic files are full of zero bytes, and not only every other one as in UTF-16."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(8192)
+    except OSError as error:
+        raise unreadable(path, error) from error
+    return bool(head) and b"\0\0\0\0\0" not in head.rstrip(b"\0")
+
+
 def text_lines(text: str) -> list[str]:
     return re.split(r"\r*\n|\r", text)
 
@@ -106,7 +117,7 @@ def _find_header(lines: list[str], known: dict[str, Column]) -> tuple[int, str, 
     """The last line before the numbers that names two columns. Titles above it may name some too."""
     found, found_in_comment = None, True
     for index, line in enumerate(lines[:1000]):
-        if found and re.match(r"[\s\"',;|]*[-+]?[\d.]+(?![\w.-]*[a-df-z])", line, re.IGNORECASE):
+        if found and re.match(r"[\s\"',;|]*([a-z]+[\s\"',;|]+)?[-+]?[\d.]+(?![\w.-]*[a-df-z])", line, re.IGNORECASE):
             break
         commented = bool(_COMMENT.match(line.lstrip()))
         bare = _COMMENT.split(line.lstrip("#%!/ "), maxsplit=1)[0][:4096]
@@ -198,9 +209,11 @@ def read_table(path: Path, known: dict[str, Column], example: str) -> Table:
             )
         for index, (number, row) in enumerate(rows):
             if row[name]:
-                if (value := _number(row[name], mark)) is None:
+                words = known[name].words
+                if (value := words.get(_plain(row[name])) if words else _number(row[name], mark)) is None:
                     raise GpuccpError(
-                        f"{path}, line {number}: {name} is {row[name][:40]!r}, not a number. "
+                        f"{path}, line {number}: {name} is {row[name][:40]!r}, not "
+                        f"{' or '.join(list(words)[:2]) if words else 'a number'}. "
                         "Correct it, or start the line with # to leave it out."
                     )
                 columns[name][index] = value * known[name].units.get(unit, 1.0)

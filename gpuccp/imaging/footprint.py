@@ -1,7 +1,7 @@
 """Bin sharing (Falkovskiy and others) and overlapping bins (Eaton and Lawton)."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,7 +81,7 @@ class Footprint:
         at = model.depth_at(times) if model and self.share_by == "depth" else times
         return time_function("share_radius", self.share_radius, at)
 
-    def record(self, grid: Grid, radii: np.ndarray, longest_offset: float) -> tuple[np.ndarray, np.ndarray]:
+    def record(self, grid: Grid, radii: np.ndarray, longest_offset: float) -> tuple[Any, np.ndarray]:
         """A FOOTPRINT, and the squared radii."""
         record, size = np.zeros((), FOOTPRINT), np.array(grid.bin[::-1])
         record["row_size"], record["column_size"] = size

@@ -1,5 +1,7 @@
 """Warnings about settings that leave holes in a stack."""
 
+from typing import Any
+
 import numpy as np
 
 from ..compute.arrays import to_host
@@ -12,8 +14,8 @@ def regular_gaps(live: np.ndarray) -> tuple[int, int] | None:
     filled = np.flatnonzero(live)
     inside = live[filled[0] : filled[-1] + 1] if len(filled) else live[:0]
     inside = inside[len(inside) // 8 : len(inside) - len(inside) // 8]  # fold tapers off unevenly
-    for period in range(2, min(len(inside) // 3, 64) + 1):
-        if (repeats := (~inside[period:] & ~inside[:-period]).sum()) >= max(0.85 * (~inside[period:]).sum(), 2):
+    for period in range(2, min(len(inside) // 4, 64) + 1):
+        if (repeats := (~inside[period:] & ~inside[:-period]).sum()) >= max(0.85 * (~inside[period:]).sum(), 3):
             empty = round(period * repeats / (len(inside) - period))
             return (empty, period) if 0 < empty < period else None
     return None
@@ -28,7 +30,7 @@ def warn_of_gaps(image: Volume, name: str) -> None:
             f"were left out. A --share-radius of {np.hypot(*image.grid.bin) / 2 + 0.05:.1f} m or more keeps all."
         )
     # Shallow samples spread out and are often muted: it is the deep ones that fall into a pattern.
-    live = to_host(image.fold[..., samples // 2 :: max(samples // 16, 1)]).any(axis=-1)
+    live: Any = to_host(image.fold[..., samples // 2 :: max(samples // 16, 1)]).any(axis=-1)
     for axis, lines in enumerate(("crosslines", "inlines")):
         if gaps := regular_gaps(live.any(axis=axis)):
             warn(

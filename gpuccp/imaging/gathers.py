@@ -73,9 +73,9 @@ class Gathers:
     def write(self, path: PathLike) -> None:
         """Write SEG-Y sorted by CDP and offset, with a source and receiver either side of each gather."""
         with staged(path, inputs=self._origin.inputs) as (draft,):
-            self._write_segy(draft)
+            self._write(draft)
 
-    def _write_segy(self, path: Path | None) -> None:
+    def _write(self, path: Path | None) -> None:
         assert path
         count, offsets, samples = self.data.shape
         grid = self.grid or Grid((0, 0), (1, 1), (1, count))

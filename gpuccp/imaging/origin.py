@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..acquisition.survey import Survey
+from ..acquisition.layout import Geometry
 from ..earth.velocity import VelocityModel
 from ..formats.output import PathLike
 
@@ -17,7 +17,7 @@ class Origin:
 
     @classmethod
     def of(
-        cls, kind: str, survey: Survey, model: VelocityModel | None, like: PathLike | None, notes: dict[str, str]
+        cls, kind: str, survey: Geometry, model: VelocityModel | None, like: PathLike | None, notes: dict[str, str]
     ) -> "Origin":
         inputs = (*survey._paths, *(model._paths if model else ()), like)
         return cls(kind, {"input": survey.name, "velocities": str(model or "none"), **notes}, inputs)

@@ -10,6 +10,7 @@ import numpy as np
 
 from kernels_cuda.records import LARGEST_SAMPLE, UNUSABLE
 
+from ..acquisition.layout import Geometry
 from ..acquisition.survey import Piece, Survey
 from ..compute.arrays import to_host
 from ..compute.backends import Accumulator, Backend
@@ -94,14 +95,14 @@ class Plan(Protocol):
         """The kernels' record of each trace."""
 
 
-def _too_large(survey: Survey, size: int) -> GpuccpError:
+def _too_large(survey: Geometry, size: int) -> GpuccpError:
     return GpuccpError(
         f"{survey.name}: the output needs {in_words(size)}, too large for the free memory. "
         "Use a larger --bin, or check for stray coordinates."
     )
 
 
-def require_memory(survey: Survey, size: int) -> None:
+def require_memory(survey: Geometry, size: int) -> None:
     if size > free_memory():
         raise _too_large(survey, size)
 

@@ -68,11 +68,11 @@ class Volume:
             For the default picture of :meth:`plot`.
         """
         with staged(path, fold, plot, inputs=self._origin.inputs) as (image_draft, fold_draft, plot_draft):
-            self._write_segy(image_draft, fold_draft)
+            self._write(image_draft, fold_draft)
             if plot_draft:
                 self.plot(plot_draft)
 
-    def _write_segy(self, image: Path | None, fold: Path | None) -> None:
+    def _write(self, image: Path | None, fold: Path | None) -> None:
         samples = self.data.shape[-1]
         counts = to_host(self.fold).reshape(-1, samples)
         peak = counts.max(axis=1)

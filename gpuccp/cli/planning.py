@@ -1,0 +1,222 @@
+"""The commands that need geometry alone."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from cyclopts import Parameter
+
+import gpuccp
+
+from ..errors import GpuccpError, listing
+from ..formats.output import check_outputs
+from ..formats.table import is_text
+from ..planning.fold import FoldBinning, Wave
+from .console import print_json, print_rows, print_table, progress_bar, write_outputs
+from .options import (
+    GridFlags,
+    Numbers,
+    OptionalOutput,
+    PlotFlags,
+    SharingFlags,
+    VelocityFlags,
+    flags,
+    function_of_time,
+    numbers,
+)
+
+GeometryFiles = Annotated[list[Path] | None, Parameter(name="FILE")]
+
+
+@flags("Geometry from parameters, with --receiver-interval")
+@dataclass(frozen=True, kw_only=True)
+class LayoutFlags:
+    shots: int | None = None
+    """Shots on the line, or on each shot line."""
+    shot_interval: float | None = None
+    """The distance between them, m."""
+    channels: int | None = None
+    """Receivers that record a shot, on the line or on each receiver line."""
+    near_offset: float | None = None
+    """To the first receiver, m. Default: one receiver interval on a line; in 3-D, a fixed and centred spread."""
+    split: bool = False
+    """Half of a line's channels on each side of the shot. Default: end-on."""
+    shot_lines: int | None = None
+    """With the next three, an orthogonal 3-D survey whose receiver lines run along x."""
+    shot_line_interval: float | None = None
+    """The distance between shot lines, m."""
+    receiver_lines: int | None = None
+    """Every one is live for every shot."""
+    receiver_line_interval: float | None = None
+    """The distance between receiver lines, m."""
+
+    def geometry(self, files: list[Path] | None, receiver_interval: float | None) -> Any:
+        if files:
+            if self != LayoutFlags():
+                raise GpuccpError("Give the geometry as files or as parameters, not both.")
+            return gpuccp.Layout.read(files) if is_text(files[0]) else gpuccp.read(files)
+        given = vars(self) | {"receiver_interval": receiver_interval}
+        needed = ["shots", "shot_interval", "channels", "receiver_interval"]
+        lines = [name for name in given if "_line" in name]
+        if orthogonal := any(given[name] is not None for name in lines):
+            needed += lines
+        if missing := [f"--{name.replace('_', '-')}" for name in needed if given[name] is None]:
+            raise GpuccpError(f"Name SEG-Y, SPS or CSV files, or describe the survey: give {listing(missing)}.")
+        values: dict[str, Any] = {name: given[name] for name in (*needed, "near_offset")}
+        if orthogonal:
+            if self.split and self.near_offset is not None:
+                raise GpuccpError("In 3-D, --near-offset makes the spread end-on. Leave it or --split out.")
+            return gpuccp.Layout.orthogonal(**values)
+        return gpuccp.Layout.line(**values, split=self.split)
+
+
+def fold(
+    files: GeometryFiles = None,
+    /,
+    *,
+    output: OptionalOutput = None,
+    plot: Path | None = None,
+    json: bool = False,
+    times: Numbers = None,
+    binning: FoldBinning | None = None,
+    ratio: str | None = None,
+    wave: Wave = "ps",
+    max_offset: float | None = None,
+    layout: LayoutFlags = LayoutFlags(),
+    velocities: VelocityFlags = VelocityFlags(),
+    grid: GridFlags = GridFlags(),
+    sharing: SharingFlags = SharingFlags(),
+) -> None:
+    """Map fold, offsets and azimuths, from geometry alone.
+
+    Parameters
+    ----------
+    files
+        SEG-Y or SU files, of which only headers are read; SPS files; or a CSV table of stations.
+    output
+        CSV file with a row for each bin and time.
+    plot
+        Draw the maps, to this .png, .pdf or .svg file.
+    json
+        Print the summary as JSON.
+    times
+        T,T,...: the vertical P-S times to count at, s.
+    binning
+        Default: exact if there are --times and velocities, and otherwise asymptotic.
+    ratio
+        Vp/Vs: G, or T:G,T:G,... with times in seconds. Default: that of the velocities.
+    wave
+        sp is S down and P up.
+    max_offset
+        Leave out longer offsets, m.
+    """
+    PlotFlags(plot=plot).view()
+    check_outputs([output, plot], [*(files or []), velocities.velocity, grid.like])
+    keywords = {
+        "times": numbers("--times", times),
+        "ratio": function_of_time("--ratio", ratio),
+        "max_offset": max_offset,
+    }
+    keywords |= grid.keywords() | sharing.keywords()
+    model, geometry = velocities.model(), layout.geometry(files, sharing.receiver_interval)
+    with progress_bar("fold") as progress:
+        found = gpuccp.fold(geometry, model, binning=binning, wave=wave, progress=progress, **keywords)
+    write_outputs(found, [output], plot)
+    maps = []
+    for n, empty in enumerate(found.empty):
+        counts = found.fold[..., n]
+        maps.append(
+            {
+                "time": None if found.times is None else float(found.times[n]),
+                "live_bins": int(np.count_nonzero(counts)),
+                "empty": float(empty),
+                "mean_fold": float(counts.sum() / max(np.count_nonzero(counts), 1)),
+                "max_fold": int(counts.max()),
+                "traces_lost": int(found.traces_lost[n]),
+            }
+        )
+    if json:
+        print_json({"traces": found.traces_used, "skipped": found.traces_skipped, "grid": found.grid, "maps": maps})
+        return
+    traces = f"{found.traces_used:,} used, {found.traces_skipped:,} skipped"
+    print_rows({**found._origin.notes, "grid": found.grid, "traces": traces})
+    print_table(maps, time="g", empty=".1%", mean_fold=".1f")
+
+
+def design(
+    *,
+    receiver_interval: float,
+    shot_interval: float,
+    channels: int,
+    near_offset: float | None = None,
+    split: bool = False,
+    ratio: float | None = None,
+    bin: float | None = None,
+    bin_width: float | None = None,
+    plot: Path | None = None,
+    json: bool = False,
+    velocities: VelocityFlags = VelocityFlags(),
+) -> None:
+    """Check a spread's fold pattern, and choose its bins.
+
+    Parameters
+    ----------
+    receiver_interval
+        The distance between receivers, m.
+    shot_interval
+        The distance between shots, m.
+    channels
+        Receivers that record a shot.
+    near_offset
+        To the first receiver, m. Default: one receiver interval.
+    split
+        Half of the channels on each side of the shot. Default: end-on.
+    ratio
+        Vp/Vs. Default: that of the velocities, which also give the share radius against time.
+    bin
+        The bins' interval, m. Default: half the receiver interval.
+    bin_width
+        Their width, m. Default: their interval.
+    plot
+        Draw the stacking chart, fold and best bin size, to this .png, .pdf or .svg file.
+    json
+        Print everything as JSON.
+    """
+    PlotFlags(plot=plot).view()
+    check_outputs([plot], [velocities.velocity])
+    found = gpuccp.design(
+        velocities.model(),
+        receiver_interval=receiver_interval,
+        shot_interval=shot_interval,
+        channels=channels,
+        near_offset=near_offset,
+        split=split,
+        ratio=ratio,
+        bin=bin,
+        bin_width=bin_width,
+    )
+    if plot:
+        found.plot(plot)
+    if json:
+        print_json(found)
+        return
+    rows = {
+        "bins": f"{found.bin_width:g} m wide, every {found.bin:g} m; Vp/Vs {found.ratio:.4g}",
+        "period": f"{len(found.fold)} bins, {found.period:g} m",
+        "fold": f"{found.fold.min()} to {found.fold.max()}: {listing(found.fold, 24)}",
+        "nearest offset": f"{np.nanmin(found.nearest):g} to {np.nanmax(found.nearest):g} m",
+        "best bin": f"{found.best_bin:.4g} m",
+        "natural bin": f"{found.natural_bin:.4g} m",
+    }
+    for name, value in (("shot interval", found.better_shot_interval), ("bin width", found.better_bin_width)):
+        rows |= {f"better {name}": f"{value:.4g} m"} if value else {}
+    print_rows(rows)
+    columns = {
+        "time": found.times,
+        "depth": found.depths,
+        "best_bin": found.best_bins,
+        "share_radius": found.share_radii,
+    }
+    table = [{name: values[n] for name, values in columns.items() if values is not None} for n in range(0, 201, 20)]
+    print_table(table, time=".3f", depth=".0f", best_bin=".1f", share_radius=".1f")

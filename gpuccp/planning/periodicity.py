@@ -1,0 +1,176 @@
+"""The fold pattern of a rolling 2-D spread, and what cures its gaps (Eaton and Lawton)."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..acquisition.gridding import EDGE_NUDGE, SPAN_NUDGE
+from ..acquisition.layout import Layout
+from ..earth.conversion import Reflectors, asymptotic_ratio
+from ..earth.velocity import VelocityModel
+from ..errors import GpuccpError, require_positive, warn
+from ..formats.output import PathLike
+from ..imaging.footprint import best_bin, best_radius
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SHOTS = 64  # in a period
+_MOST_CELLS = 10**7
+_EVEN = 0.7  # lowest fold over highest
+
+
+@dataclass(frozen=True)
+class RollingSpread:
+    """Signed offsets, and how they are binned asymptotically. One bin is centred on a shot."""
+
+    offsets: np.ndarray
+    shot_interval: float
+    ratio: float
+    bin: float
+    bin_width: float
+
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """Fold and nearest offset over one period, far from the line's ends."""
+        period = Fraction(self.shot_interval / self.bin).limit_denominator(_MOST_SHOTS)
+        bins, shots, width = max(period.numerator, 1), period.denominator, self.bin_width / self.bin
+        if bins + shots * len(self.offsets) * (width + 1) > _MOST_CELLS:
+            raise GpuccpError(
+                f"A period of {bins:,} bins, each {width:g} intervals wide, is too much. Check the units."
+            )
+        span = self.offsets / self.bin
+        points = bins / shots * np.arange(shots)[:, None] + span * self.ratio / (1 + self.ratio)
+        points += EDGE_NUDGE + SPAN_NUDGE * np.abs(span)
+        fold, nearest = np.zeros(bins, int), np.full(bins, np.nan)
+        for step in range(int(np.ceil(width))):
+            centres = np.floor(points + width / 2) - step
+            shot, channel = np.nonzero(points < centres + width / 2)
+            np.add.at(fold, bin := centres[shot, channel].astype(int) % bins, 1)
+            np.fmin.at(nearest, bin, np.abs(self.offsets[channel]))
+        return fold, nearest
+
+    @property
+    def evenness(self) -> float:
+        fold, _ = self.pattern()
+        return float(fold.min() / fold.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What :func:`design` worked out. Lengths are in metres.
+
+    Attributes
+    ----------
+    ratio, bin, bin_width
+        The Vp/Vs, bin interval and bin width that the pattern is for.
+    period
+        The distance after which the fold repeats.
+    fold, nearest
+        The fold and the shortest offset of each bin in one period, from a shot's bin on.
+    best_bin
+        The distance between the deep conversion points of neighbouring receivers.
+    natural_bin
+        Half of that. With a whole Vp/Vs and a shot at every station, it gives a constant fold.
+    better_shot_interval, better_bin_width
+        The nearest of each that evens the fold out; None if it is even already, or if none does.
+    depths, times, best_bins, share_radii
+        The best bin size and the share radius on the way down, at the spread's RMS offset. Times
+        are vertical P-S times in seconds, and None if there is no model.
+    """
+
+    ratio: float
+    bin: float
+    bin_width: float
+    period: float
+    fold: np.ndarray
+    nearest: np.ndarray
+    best_bin: float
+    natural_bin: float
+    better_shot_interval: float | None
+    better_bin_width: float | None
+    depths: np.ndarray
+    times: np.ndarray | None
+    best_bins: np.ndarray
+    share_radii: np.ndarray
+    _spread: RollingSpread
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the stacking chart, the fold and the best bin size, and save them to ``path`` if given."""
+        from ..plots.coverage import design_figure
+        from ..plots.figures import save
+
+        return save(design_figure(self), path)
+
+
+def _cure(spread: RollingSpread, name: str, candidates: list[float]) -> float | None:
+    """The first candidate that gives an even fold or, failing that, one that helps about the most."""
+    scores = {value: replace(spread, **{name: value}).evenness for value in candidates if value > 0}  # type: ignore[arg-type]
+    best = next(value for value in scores if scores[value] >= min(0.9 * max(scores.values()), _EVEN))
+    return float(best) if spread.evenness < _EVEN and scores[best] > spread.evenness else None
+
+
+def design(
+    model: VelocityModel | None = None,
+    *,
+    receiver_interval: float,
+    shot_interval: float,
+    channels: int,
+    near_offset: float | None = None,
+    split: bool = False,
+    ratio: float | None = None,
+    bin: float | None = None,
+    bin_width: float | None = None,
+) -> Design:
+    """Work out the asymptotic fold pattern of a rolling spread, and warn if it has empty bins.
+
+    Parameters
+    ----------
+    model
+        The velocities. Without them there are depths but no times.
+    receiver_interval, shot_interval, channels, near_offset, split
+        The spread, as for :meth:`Layout.line`.
+    ratio
+        Vp/Vs. By default the model's, at a depth of twice the longest offset.
+    bin, bin_width
+        The bins' interval and width, in metres. By default half the receiver interval.
+    """
+    line = Layout.line(
+        shots=1,
+        shot_interval=shot_interval,
+        channels=channels,
+        receiver_interval=receiver_interval,
+        near_offset=near_offset,
+        split=split,
+    )
+    offsets = line.receivers[:, 0]
+    depths = np.linspace(0, 2 * max(np.abs(offsets).max(), receiver_interval), 201)
+    if ratio is not None:
+        require_positive("ratio", ratio)
+        reflectors = Reflectors.under_one_layer(np.full(len(depths), ratio), depths)
+    elif model:
+        ratio, reflectors = (
+            asymptotic_ratio(model, float(model.time_at(depths[-1]))),
+            Reflectors.under_layers(model, depths),
+        )
+    else:
+        raise GpuccpError("Conversion points need Vp/Vs. Give --ratio, or velocities.")
+    bin = receiver_interval / 2 if bin is None else bin
+    bin_width = bin if bin_width is None else bin_width
+    require_positive("each of bin and bin_width", bin, bin_width)
+    spread = RollingSpread(offsets, shot_interval, ratio, bin, bin_width)
+    fold, nearest = spread.pattern()
+
+    stations, best = round(shot_interval / receiver_interval), receiver_interval * ratio / (1 + ratio)
+    intervals = [receiver_interval * (stations + step) for step in (0, -1, 1, -2, 2, -3, 3)]
+    widths = sorted(width for width in (best, *(bin * np.array([1.5, 2, 2.5, 3, 4, 6]))) if width > bin_width)
+    cures = _cure(spread, "shot_interval", intervals), _cure(spread, "bin_width", [*widths, 2 * bin_width])
+    if empty := np.count_nonzero(fold == 0):
+        remedies = [
+            f"--{flag} {value:g}" for flag, value in zip(("shot-interval", "bin-width"), cures, strict=True) if value
+        ]
+        warn(f"{empty} of every {len(fold)} bins will be empty. Try {' or '.join(remedies) or 'a larger --bin'}.")
+    typical = reflectors, float(np.sqrt(np.mean(offsets**2))), receiver_interval
+    curves: Any = depths, model.time_at(depths) if model else None, best_bin(*typical), best_radius(*typical)
+    return Design(ratio, bin, bin_width, len(fold) * bin, fold, nearest, best, best / 2, *cures, *curves, spread)
