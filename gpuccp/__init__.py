@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from .acquisition.layout import Layout as Layout
     from .acquisition.survey import Survey as Survey
     from .acquisition.survey import read as read
+    from .analysis.ratios import RatioAnalysis as RatioAnalysis
     from .analysis.velocity import VelocityAnalysis as VelocityAnalysis
     from .analysis.velocity import velocity as velocity
+    from .analysis.vpvs import vpvs as vpvs
     from .earth.conversion import conversion_depth as conversion_depth
     from .earth.conversion import conversion_point as conversion_point
     from .earth.velocity import VelocityModel as VelocityModel
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from .planning.fold import fold as fold
     from .planning.periodicity import Design as Design
     from .planning.periodicity import design as design
+    from .planning.tiles import Tiling as Tiling
+    from .planning.tiles import tiles as tiles
 
 # Names load on first use, so that a command pays only for the modules it needs.
 _HOMES = {
@@ -51,6 +55,10 @@ _HOMES = {
     "Coverage": "planning.coverage",
     "design": "planning.periodicity",
     "Design": "planning.periodicity",
+    "tiles": "planning.tiles",
+    "Tiling": "planning.tiles",
+    "vpvs": "analysis.vpvs",
+    "RatioAnalysis": "analysis.ratios",
 }
 __all__ = [*_HOMES, "synthetic"]
 

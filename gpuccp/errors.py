@@ -11,6 +11,10 @@ class GpuccpError(ValueError):
     """Input that cannot give a right answer. The message names the cause and the remedy."""
 
 
+class EmptyOutput(GpuccpError):
+    """No trace gave anything to the output."""
+
+
 class GpuccpWarning(UserWarning):
     """Input that looks wrong, or a guess that was made about it."""
 

@@ -196,3 +196,10 @@ def test_elastic_fault(data):
         assert peak_time(image, envelope(trace_at(image, x)), 1.184, 0.1) == pytest.approx(true, abs=0.012)
     left = [envelope(trace_at(image, x))[round(1.146 / 0.004)] for x in (1540, 1660)]
     assert left[1] < 0.2 * left[0]
+
+
+def test_a_highest_frequency_keeps_what_is_under_it():
+    survey = record(LINE, UNIFORM, [Reflector(500)], dt=0.001, samples=800, noise=0.3)
+    whole, limited = (migrate(survey, UNIFORM, bin=100, max_frequency=f) for f in (None, 70))
+    assert "gathers at 4 ms" in limited._origin.notes["sampling"]
+    assert correlation(*(np.fft.rfft(image.data)[..., 8:48].view("f4") for image in (whole, limited))) > 0.99

@@ -33,6 +33,7 @@ class GridRequest:
 
     def resolve(self, geometry: Geometry, fractions: tuple[float, float]) -> Grid:
         """The grid for image points that lie between these fractions of the way to the receivers."""
+        geometry = geometry._whole
         partial = any(value is not None for value in (self.bin, self.origin, self.azimuth))
         if partial + (self.grid is not None) + (self.like is not None) > 1:
             raise GpuccpError("Give the grid one way only: grid, --like, or --bin with --origin and --azimuth.")

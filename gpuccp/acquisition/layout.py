@@ -1,7 +1,7 @@
 """Source and receiver positions, without traces."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 CHUNK = 1 << 15
 MOST_LISTED = 100_000_000
+#: Takes sources and receivers, and says which traces to keep.
+Selector = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Geometry(Protocol):
@@ -28,6 +30,10 @@ class Geometry(Protocol):
 
     @property
     def _paths(self) -> tuple[Path, ...]: ...
+
+    @property
+    def _whole(self) -> "Geometry":
+        """What this is a selection from, or itself. Grids are fitted to that, so that all selections share one."""
 
     def __len__(self) -> int: ...
 
@@ -68,6 +74,7 @@ class Layout:
 
     name = "the layout"
     _paths: tuple[Path, ...] = ()
+    _parent: "Layout | None" = None
 
     def __init__(self, sources: ArrayLike, receivers: ArrayLike) -> None:
         self.sources, self.receivers = as_points("sources", sources), as_points("receivers", receivers)
@@ -83,6 +90,16 @@ class Layout:
     def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for start in range(0, len(self), CHUNK):
             yield self.sources[start : start + CHUNK], self.receivers[start : start + CHUNK]
+
+    @property
+    def _whole(self) -> "Layout":
+        return self._parent or self
+
+    def _select(self, wanted: Selector, label: str) -> "Layout":
+        kept = [(s[some], r[some]) for s, r in self._pairs() if (some := wanted(s, r)).any()]
+        layout = Layout(*map(np.concatenate, zip(*kept, strict=True)))
+        layout._parent, layout._paths, layout.name = self._whole, self._paths, f"{self.name}, {label}"
+        return layout
 
     @staticmethod
     def read(files: PathLike | Iterable[PathLike]) -> "Layout":

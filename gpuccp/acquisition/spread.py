@@ -23,10 +23,17 @@ class Spread:
     centre: np.ndarray  # of all stations
     covariance: np.ndarray
     midpoints: np.ndarray  # of a few whole shots
+    offset_spread: float  # their offset vectors' RMS across the main direction, over that along it
 
     def is_line(self, azimuth: float, bin: float = 0.0) -> bool:
         """Whether the stations lie along one line. Two lines one station apart scatter by 0.5 of that."""
         return self.scatter_across(azimuth) <= 0.4 * (self.receiver_interval or 2 * bin) + 1e-3
+
+    @property
+    def is_crooked_line(self) -> bool:
+        """Whether the stations lie along one line, even if it bends a little."""
+        along, across = (self.scatter_across(self.long_axis + turn) for turn in (90, 0))
+        return self.is_line(self.long_axis) or (across < 0.15 * along and self.offset_spread < 0.15)
 
     @property
     def long_axis(self) -> float:
@@ -52,6 +59,7 @@ def position_hash(points: np.ndarray) -> np.ndarray:
 
 def survey_spread(geometry: Geometry) -> Spread:
     """Measured once for each survey, which unlike a layout of arrays cannot change."""
+    geometry = geometry._whole
     if type(geometry) is Layout:
         return _measure(geometry)
     if geometry not in _MEASURED:
@@ -83,10 +91,13 @@ def _measure(geometry: Geometry) -> Spread:
 
     whole = count <= 2 * _SAMPLE
     shots = keys if np.count_nonzero(np.diff(keys)) + 1 < 0.9 * len(keys) or not whole else np.zeros_like(keys)
-    interval, azimuth = _neighbours(sample[:, 1], shots)
+    interval, azimuth = station_step(sample[:, 1], shots)
     mean, midpoints = sums / count, sample.mean(axis=1)
     covariance = products / count - np.outer(mean, mean)
-    return Spread(interval, azimuth, first + mean, covariance, np.column_stack([midpoints.real, midpoints.imag]))
+    squares = (sample[:, 1] - sample[:, 0]) ** 2
+    total, aligned = np.abs(squares).sum() + 1e-30, np.abs(squares.sum())
+    width = float(np.sqrt(max(total - aligned, 0) / (total + aligned)))
+    return Spread(interval, azimuth, first + mean, covariance, np.column_stack([midpoints.real, midpoints.imag]), width)
 
 
 def _median(values: np.ndarray) -> float:
@@ -94,7 +105,7 @@ def _median(values: np.ndarray) -> float:
     return float(np.sort(values)[[(len(values) - 1) // 2, len(values) // 2]].mean())
 
 
-def _neighbours(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None, float | None]:
+def station_step(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None, float | None]:
     """The usual distance and direction from a station (x + iy) to the nearest other of its group."""
     probes = np.linspace(0, len(stations) - 1, min(_PROBES, len(stations))).astype(int)
     vectors = stations - stations[probes, None]
@@ -129,10 +140,10 @@ def _neighbours(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None,
     sides = np.diff(np.sort(np.where(on_line, turned.real, np.nan), axis=1), axis=1)
     sides = sides[np.abs(sides / interval - 1) < 0.5]
     interval = float(sides.mean()) if len(sides) else interval
-    return _round_figure(interval, sides), azimuth_of(np.angle(direction))
+    return round_figure(interval, sides), azimuth_of(np.angle(direction))
 
 
-def _round_figure(value: float, measurements: np.ndarray) -> float:
+def round_figure(value: float, measurements: np.ndarray) -> float:
     """The roundest number that the measurements' scatter allows: 25 for 24.97, but 33.528 as it is."""
     scatter = float(np.std(measurements)) if len(measurements) else 0.0
     doubt = min(0.4 * scatter + min(scatter, 0.02), 0.03 * value)

@@ -15,11 +15,11 @@ from kernels_cuda.records import Samples
 
 from ..compute.arrays import on_device, to_host
 from ..errors import GpuccpError, require_positive
-from ..formats.headers import HEADER
+from ..formats.headers import HEADER, Skip
 from ..formats.output import PathLike, as_paths, staged
 from ..formats.prestack import PrestackFile
 from ..formats.segy_writer import SegyWriter, coordinate_scalar
-from .layout import CHUNK, Layout
+from .layout import CHUNK, Layout, Selector
 
 
 class Part(Protocol):
@@ -33,7 +33,7 @@ class Part(Protocol):
     on_device: bool
 
     def headers(self, start: int, stop: int) -> np.ndarray: ...
-    def read(self, start: int, stop: int) -> Samples: ...
+    def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples: ...
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,11 @@ class Piece:
     def headers(self) -> np.ndarray:
         return self.part.headers(self.start, self.stop)
 
-    def read(self) -> Samples:
-        return self.part.read(self.start, self.stop)
+    def read(self, rows: np.ndarray | None = None) -> Samples:
+        """All of its traces, or only these."""
+        return self.part.read(
+            self.start, self.stop, None if rows is None or len(rows) == self.stop - self.start else rows
+        )
 
 
 class _Arrays:
@@ -78,9 +81,36 @@ class _Arrays:
     def headers(self, start: int, stop: int) -> np.ndarray:
         return self._headers[start:stop]
 
-    def read(self, start: int, stop: int) -> Samples:
+    def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples:
         with np.errstate(over="ignore"):  # the kernels report the infinities
-            return Samples(self._data[start:stop].astype(np.float32, order="C", copy=False).view(np.uint32))
+            return Samples(self._data[start:stop].astype(np.float32, order="C", copy=False).view(np.uint32), rows=rows)
+
+
+class Wrapped:
+    """A part that passes on whatever a subclass does not change."""
+
+    def __init__(self, part: Part) -> None:
+        self._part, self.name, self.paths, self.on_device = part, part.name, part.paths, part.on_device
+        self.traces, self.samples, self.dt = part.traces, part.samples, part.dt
+
+    def headers(self, start: int, stop: int) -> np.ndarray:
+        return self._part.headers(start, stop)
+
+    def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples:
+        return self._part.read(start, stop, rows)
+
+
+class _Selection(Wrapped):
+    def __init__(self, part: Part, wanted: Selector) -> None:
+        super().__init__(part)
+        self._wanted = wanted
+
+    def headers(self, start: int, stop: int) -> np.ndarray:
+        headers = self._part.headers(start, stop).copy()
+        headers["skip"][(headers["skip"] == 0) & ~self._wanted(headers["source"], headers["receiver"])] = (
+            Skip.IN_OTHER_TILES
+        )
+        return headers
 
 
 class Survey:
@@ -105,6 +135,8 @@ class Survey:
         The sample interval, in seconds.
     """
 
+    _parent: "Survey | None" = None
+
     def __init__(
         self, data: Any, sources: ArrayLike, receivers: ArrayLike, *, dt: float, delay: ArrayLike = 0.0
     ) -> None:
@@ -121,6 +153,21 @@ class Survey:
         self._parts = parts
         self.name = first.name + (f" and {len(parts) - 1} more" if parts[1:] else "")
         self.traces, self.samples, self.dt = sum(part.traces for part in parts), first.samples, first.dt
+
+    @classmethod
+    def _of(cls, parts: list[Any]) -> "Survey":
+        survey = cls.__new__(cls)
+        survey._join(parts)
+        return survey
+
+    def _select(self, wanted: Selector, label: str) -> "Survey":
+        survey = self._of([_Selection(part, wanted) for part in self._parts])
+        survey._parent, survey._delays, survey.name = self._whole, self._delays, f"{self.name}, {label}"
+        return survey
+
+    @property
+    def _whole(self) -> "Survey":
+        return self._parent or self
 
     def __len__(self) -> int:
         return self.traces
@@ -158,6 +205,9 @@ class Survey:
                     f"{part.name}: has no source or receiver coordinates in bytes 73-88. Apply the geometry first."
                 )
         return ((headers["source"], headers["receiver"]) for headers in self._usable())
+
+    def _every_pair(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return ((headers["source"], headers["receiver"]) for headers in map(Piece.headers, self._pieces(CHUNK)))
 
     @cached_property
     def _delays(self) -> tuple[float, float]:
@@ -227,7 +277,4 @@ def read(files: PathLike | Iterable[PathLike]) -> Survey:
     files
         One path or several. All must have the same sample interval and count.
     """
-    parts: list[Part] = [PrestackFile(path) for path in as_paths(files)]
-    survey = Survey.__new__(Survey)
-    survey._join(parts)
-    return survey
+    return Survey._of([PrestackFile(path) for path in as_paths(files)])

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 #: Stack power over summed trace power. Noise gives 1 on average, and its highest peaks about 6.
 _SIGNIFICANT = 9.0
 _STEP = 0.01  # between trial velocities
-_LONGEST = 1.6  # arrival over vertical time: the semblance's own stretch mute
+_LONGEST = 1.4  # arrival over vertical time. At wider angles, layers bend events away from the RMS hyperbola.
 
 
 @dataclass(frozen=True)

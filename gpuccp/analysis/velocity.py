@@ -93,6 +93,8 @@ class _Place:
         for last_t0, last_used, last_picked in self._last:
             if abs(last_t0 - t0) < 0.05 and abs(used - last_used) > 3 * _SETTLED:
                 return float(np.clip((picked - last_picked) / (used - last_used), 0, 0.7))
+            if abs(last_t0 - t0) < 0.05 and (picked - used) * (last_picked - last_used) < 0:
+                return -1.0  # it hops between two values: go halfway
         return 0.0
 
 
@@ -144,7 +146,9 @@ def velocity(
     points, times = np.unique(places(survey, at), axis=0), TimeAxis.of(survey).times
     states = [_Place((x, y), model.at(x, y), kind, model.at(x, y)) for x, y in points.tolist()]
     highest, history, spectra = min(band_edges(survey)[0], _CYCLES / (len(times) * survey.dt)), [], {}
-    rules = CcspRules(aperture, max_dip, stretch_mute, offset_bin, antialias, dimensions, polarity, highest=highest)
+    rules = CcspRules(
+        aperture, max_dip, stretch_mute, offset_bin, antialias, dimensions, polarity, max_frequency=highest
+    )
     if len(times) < 16 or times[-1] * highest < 4:
         raise GpuccpError(f"{survey.name}: the record is too short for a velocity analysis. Use longer traces.")
     for done in range(rounds):

@@ -12,6 +12,8 @@ _COMMANDS = {
     "migrate": ("imaging", "Migrate by equivalent offset."),
     "gathers": ("imaging", "Write CCSP gathers, or CCP gathers by offset class."),
     "velocity": ("analysis", "Pick Vs by semblance on CCSP gathers."),
+    "vpvs": ("analysis", "Find the Vp/Vs for binning, from reciprocal offset-vector tiles."),
+    "tiles": ("planning", "Design P-S offset-vector tiles, and number the traces by tile."),
     "fold": ("planning", "Map fold, offsets and azimuths, from geometry alone."),
     "design": ("planning", "Check a spread's fold pattern, and choose its bins."),
     "demo": ("demo", "Image a synthetic 3-D survey, and draw the result."),

@@ -7,7 +7,9 @@ from typing import Any
 import gpuccp
 
 from ..acquisition.survey import read
+from ..earth.conversion import Binning
 from ..formats.output import check_outputs
+from ..imaging.ccp import Nmo
 from ..imaging.gathers import Kind
 from .console import print_json, print_table, progress_bar, write_outputs
 from .options import (
@@ -22,6 +24,7 @@ from .options import (
     VelocityFlags,
     numbers,
 )
+from .tiling import LineFlags
 
 
 def velocity(
@@ -95,3 +98,78 @@ def _relation(model: gpuccp.VelocityModel, pick: dict[str, Any], distance: float
         values[f"{leg}_average"] = float(average)
         values[f"{leg}_migration"] = float(gpuccp.migration_velocity(average, pick[leg], values["depth"], distance))
     return values
+
+
+def vpvs(
+    files: Files,
+    /,
+    *,
+    window: Places = None,
+    binning: Binning | None = None,
+    ratio: float | None = None,
+    rounds: int = 8,
+    bin: Numbers = None,
+    nmo: Nmo = "exact",
+    plot: Path | None = None,
+    json: bool = False,
+    velocities: VelocityFlags = VelocityFlags(),
+    lines: LineFlags = LineFlags(),
+    traces: TraceFlags = TraceFlags(),
+    machine: MachineFlags = MachineFlags(),
+) -> None:
+    """Find the Vp/Vs for binning, from reciprocal offset-vector tiles.
+
+    Measures how far apart opposite offset vectors put the same lateral feature, and updates the ratio
+    until they agree. Flat layers and one-sided spreads give no ratio, and an error.
+
+    Parameters
+    ----------
+    files
+        Prestack SEG-Y or SU with offsets on both sides of the shots.
+    window
+        T1,T2: vertical P-S times to work between, s. Repeat it for a ratio that varies with time.
+    binning
+        The rule that the ratio is for. Default: exact, or asymptotic without velocities.
+    ratio
+        The first guess. Default: that of the velocities, or 2.
+    rounds
+        The most times to image the tiles.
+    bin
+        Size of the bins in which tiles are compared, m.
+    nmo
+        Ray-traced, the shifted hyperbola, or none for input that is already corrected.
+    plot
+        Draw a pair of tiles before and after, to this .png, .pdf or .svg file.
+    json
+        Print the result as JSON.
+    """
+    PlotFlags(plot=plot).view()
+    check_outputs([plot], [*files, velocities.velocity])
+    keywords: dict[str, Any] = traces.keywords() | machine.keywords()
+    keywords |= {"bin": numbers("--bin", bin), "rounds": rounds, "nmo": nmo}
+    keywords["windows"] = window and [numbers("--window", text) for text in window]
+    model, survey = velocities.model(), read(files)
+    keywords["tiling"] = gpuccp.tiles(survey, ratio=2.0, **vars(lines))
+    with progress_bar("vpvs") as progress:
+        found = gpuccp.vpvs(survey, model, binning=binning, ratio=ratio, progress=progress, **keywords)
+    write_outputs(found, [], plot)
+    several = isinstance(found.ratio, list)
+    text = ",".join(f"{t:g}:{g:.3f}" for t, g in found.ratio) if isinstance(found.ratio, list) else f"{found.ratio:.3f}"
+    flags = f"--binning {found.binning} --ratio {text}"
+    if json:
+        errors = [one.uncertainty for one in found.windows]
+        print_json(
+            {
+                "ratio": found.ratio,
+                "uncertainty": errors if several else errors[0],
+                "flags": flags,
+                "windows": found.windows,
+            }
+        )
+        return
+    for one in found.windows:
+        print(
+            f"{one.window[0]:g} to {one.window[1]:g} s: Vp/Vs {one.ratio:.3f} +- {one.uncertainty:.3f} "
+            f"at {one.time:.3f} s, from {one.pairs} pairs of tiles ({' > '.join(f'{g:.2f}' for g in one.history)})"
+        )
+    print(f"stack with: {flags}")

@@ -36,7 +36,7 @@ def demo(*, output: Output = Path("demo"), machine: MachineFlags = MachineFlags(
     images = {"asymptotic": asymptotic, "depth-variant": exact}
     for name, image in images.items():
         image.write(output / f"{name}.sgy", fold=output / f"{name}-fold.sgy")
-    images["migrated"] = migrate(survey, model, grid=exact.grid, **machine.keywords())
+    images["migrated"] = migrate(survey, model, grid=exact.grid, max_frequency=75, **machine.keywords())
     images["migrated"].write(output / "migrated.sgy")
     save(comparison_figure(images, time=0.916, window=(0.75, 1.25)), output / "cavity.png")
     print_rows({"grid": exact.grid, **report_rows(exact.report), "picture": output / "cavity.png"})

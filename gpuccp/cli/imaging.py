@@ -26,6 +26,7 @@ from .options import (
     VelocityFlags,
     numbers,
 )
+from .tiling import TileFlags
 
 
 def _make(
@@ -34,27 +35,27 @@ def _make(
     model: gpuccp.VelocityModel | None,
     outputs: list[Path | None],
     picture: PlotFlags,
+    tiles: TileFlags,
     groups: list[Any],
     **keywords: Any,
 ) -> None:
     """Run an imaging function, write its SEG-Y ``outputs`` and its picture, and print the summary."""
-    started, view = time.perf_counter(), picture.view()
+    view = picture.view()
     keywords |= {name: value for group in groups for name, value in group.keywords().items()}
-    inputs = (*files, *(model._paths if model else ()), keywords["like"])
-    check_outputs([*outputs, picture.plot], inputs)
-    survey = read(files)
-    with progress_bar(function.__name__) as progress:
-        result = function(survey, model, progress=progress, **keywords)
-    write_outputs(result, outputs, picture.plot, **view)
-    print_rows(
-        {
-            **result._origin.notes,
-            "grid": result.grid or "none",
-            **report_rows(result.report),
-            "wrote": ", ".join(str(path) for path in (*outputs, picture.plot) if path),
+    check_outputs([*outputs, picture.plot], (*files, *(model._paths if model else ()), keywords["like"]))
+
+    def job(survey: gpuccp.Survey, paths: list[Path | None]) -> None:
+        with progress_bar(function.__name__) as progress:
+            result = function(survey, model, progress=progress, **keywords)
+        write_outputs(result, paths[:-1], paths[-1], **view)
+        wrote = {
+            "wrote": ", ".join(str(path) for path in paths if path),
             "time": f"{time.perf_counter() - started:.2f} s",
         }
-    )
+        print_rows({**result._origin.notes, "grid": result.grid or "none", **report_rows(result.report), **wrote})
+
+    started = time.perf_counter()
+    tiles.run(job, read(files), model, keywords.get("ratio"), [*outputs, picture.plot])
 
 
 def stack(
@@ -70,6 +71,7 @@ def stack(
     rule: BinningFlags = BinningFlags(),
     sharing: SharingFlags = SharingFlags(),
     traces: TraceFlags = TraceFlags(),
+    tiles: TileFlags = TileFlags(),
     picture: PlotFlags = PlotFlags(),
     machine: MachineFlags = MachineFlags(),
 ) -> None:
@@ -92,7 +94,7 @@ def stack(
         samples solves for every sample's conversion point: slow, and there as a check.
     """
     groups = [grid, rule, sharing, traces, machine]
-    _make(gpuccp.stack, files, velocities.model(), [output, fold], picture, groups, nmo=nmo, method=method)
+    _make(gpuccp.stack, files, velocities.model(), [output, fold], picture, tiles, groups, nmo=nmo, method=method)
 
 
 def migrate(
@@ -100,10 +102,12 @@ def migrate(
     /,
     *,
     output: Output,
+    max_frequency: float | None = None,
     velocities: VelocityFlags = VelocityFlags(),
     grid: GridFlags = GridFlags(),
     operator: OperatorFlags = OperatorFlags(),
     traces: TraceFlags = TraceFlags(),
+    tiles: TileFlags = TileFlags(),
     picture: PlotFlags = PlotFlags(),
     machine: MachineFlags = MachineFlags(),
 ) -> None:
@@ -118,8 +122,20 @@ def migrate(
         Prestack SEG-Y without moveout correction, in any trace order.
     output
         SEG-Y file for the image.
+    max_frequency
+        The highest frequency that must be kept, Hz. Lower is faster. Default: all that the data hold.
     """
-    _make(gpuccp.migrate, files, velocities.required(), [output, None], picture, [grid, operator, traces, machine])
+    groups = [grid, operator, traces, machine]
+    _make(
+        gpuccp.migrate,
+        files,
+        velocities.required(),
+        [output, None],
+        picture,
+        tiles,
+        groups,
+        max_frequency=max_frequency,
+    )
 
 
 def gathers(
@@ -163,4 +179,6 @@ def gathers(
     """
     keywords = {"kind": kind, "max_offset": max_offset, "unfiltered": unfiltered, "flatten": flatten}
     places, groups = [numbers("--at", text) for text in at] if at else None, [grid, operator, rule, traces, machine]
-    _make(gpuccp.gathers, files, velocities.required(), [output], PlotFlags(), groups, at=places, **keywords)
+    _make(
+        gpuccp.gathers, files, velocities.required(), [output], PlotFlags(), TileFlags(), groups, at=places, **keywords
+    )

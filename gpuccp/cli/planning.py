@@ -10,7 +10,7 @@ from cyclopts import Parameter
 import gpuccp
 
 from ..errors import GpuccpError, listing
-from ..formats.output import check_outputs
+from ..formats.output import check_outputs, staged
 from ..formats.table import is_text
 from ..planning.fold import FoldBinning, Wave
 from .console import print_json, print_rows, print_table, progress_bar, write_outputs
@@ -25,6 +25,7 @@ from .options import (
     function_of_time,
     numbers,
 )
+from .tiling import LineFlags, TileFlags
 
 GeometryFiles = Annotated[list[Path] | None, Parameter(name="FILE")]
 
@@ -43,24 +44,19 @@ class LayoutFlags:
     split: bool = False
     """Half of a line's channels on each side of the shot. Default: end-on."""
     shot_lines: int | None = None
-    """With the next three, an orthogonal 3-D survey whose receiver lines run along x."""
-    shot_line_interval: float | None = None
-    """The distance between shot lines, m."""
+    """With the next, and both line intervals, an orthogonal 3-D survey whose receiver lines run along x."""
     receiver_lines: int | None = None
     """Every one is live for every shot."""
-    receiver_line_interval: float | None = None
-    """The distance between receiver lines, m."""
 
-    def geometry(self, files: list[Path] | None, receiver_interval: float | None) -> Any:
+    def geometry(self, files: list[Path] | None, receiver_interval: float | None, lines: LineFlags) -> Any:
         if files:
             if self != LayoutFlags():
                 raise GpuccpError("Give the geometry as files or as parameters, not both.")
             return gpuccp.Layout.read(files) if is_text(files[0]) else gpuccp.read(files)
-        given = vars(self) | {"receiver_interval": receiver_interval}
+        given = vars(self) | vars(lines) | {"receiver_interval": receiver_interval}
         needed = ["shots", "shot_interval", "channels", "receiver_interval"]
-        lines = [name for name in given if "_line" in name]
-        if orthogonal := any(given[name] is not None for name in lines):
-            needed += lines
+        if orthogonal := self.shot_lines is not None or self.receiver_lines is not None:
+            needed += ["shot_lines", "shot_line_interval", "receiver_lines", "receiver_line_interval"]
         if missing := [f"--{name.replace('_', '-')}" for name in needed if given[name] is None]:
             raise GpuccpError(f"Name SEG-Y, SPS or CSV files, or describe the survey: give {listing(missing)}.")
         values: dict[str, Any] = {name: given[name] for name in (*needed, "near_offset")}
@@ -87,6 +83,7 @@ def fold(
     velocities: VelocityFlags = VelocityFlags(),
     grid: GridFlags = GridFlags(),
     sharing: SharingFlags = SharingFlags(),
+    tiles: TileFlags = TileFlags(),
 ) -> None:
     """Map fold, offsets and azimuths, from geometry alone.
 
@@ -113,16 +110,40 @@ def fold(
     """
     PlotFlags(plot=plot).view()
     check_outputs([output, plot], [*(files or []), velocities.velocity, grid.like])
-    keywords = {
+    keywords: dict[str, Any] = {
         "times": numbers("--times", times),
         "ratio": function_of_time("--ratio", ratio),
         "max_offset": max_offset,
     }
     keywords |= grid.keywords() | sharing.keywords()
-    model, geometry = velocities.model(), layout.geometry(files, sharing.receiver_interval)
-    with progress_bar("fold") as progress:
-        found = gpuccp.fold(geometry, model, binning=binning, wave=wave, progress=progress, **keywords)
-    write_outputs(found, [output], plot)
+    model = velocities.model()
+    summaries: list[dict[str, Any]] = []
+
+    def job(geometry: Any, paths: list[Path | None]) -> None:
+        with progress_bar("fold") as progress:
+            found = gpuccp.fold(geometry, model, binning=binning, wave=wave, progress=progress, **keywords)
+        write_outputs(found, paths[:1], paths[1])
+        summary = {
+            "input": geometry.name,
+            "traces": found.traces_used,
+            "skipped": found.traces_skipped,
+            "grid": found.grid,
+        }
+        summaries.append(summary | {"maps": _map_rows(found)})
+        if not json:
+            traces = f"{found.traces_used:,} used, {found.traces_skipped:,} skipped"
+            print_rows({**found._origin.notes, "grid": found.grid, "traces": traces})
+            print_table(summaries[-1]["maps"], time="g", empty=".1%", mean_fold=".1f")
+
+    if wave == "sp" and tiles.tile and tiles.tile_ratio is None:
+        raise GpuccpError("S-P tiles need --tile-ratio, which for them is Vs/Vp.")
+    used = 1.0 if binning == "midpoint" else keywords["ratio"]
+    tiles.run(job, layout.geometry(files, sharing.receiver_interval, tiles), model, used, [output, plot])
+    if json:
+        print_json({"tiles": summaries} if tiles.tile == "each" else summaries[0])
+
+
+def _map_rows(found: gpuccp.Coverage) -> list[dict[str, Any]]:
     maps = []
     for n, empty in enumerate(found.empty):
         counts = found.fold[..., n]
@@ -136,12 +157,58 @@ def fold(
                 "traces_lost": int(found.traces_lost[n]),
             }
         )
+    return maps
+
+
+def tiles(
+    files: GeometryFiles = None,
+    /,
+    *,
+    output: OptionalOutput = None,
+    plot: Path | None = None,
+    json: bool = False,
+    ratio: float | None = None,
+    receiver_interval: float | None = None,
+    layout: LayoutFlags = LayoutFlags(),
+    lines: LineFlags = LineFlags(),
+    velocities: VelocityFlags = VelocityFlags(),
+) -> None:
+    """Design P-S offset-vector tiles, and number the traces by tile.
+
+    Tile I,J is the I-th from zero offset along the receiver lines and the J-th along the shot lines.
+    Its reciprocal is -I,-J. fold, stack and migrate take a tile with --tile.
+
+    Parameters
+    ----------
+    files
+        SEG-Y or SU files, of which only headers are read; SPS files; or a CSV table of stations.
+    output
+        CSV file with each trace's tile.
+    plot
+        Draw the tiles, to this .png, .pdf or .svg file.
+    json
+        Print the tiling and each tile's number of traces as JSON.
+    ratio
+        Vp/Vs; 1 gives the P-P tiles. Default: that of the velocities.
+    receiver_interval
+        The distance between receivers, m, for geometry from parameters.
+    """
+    PlotFlags(plot=plot).view()
+    inputs = [*(files or []), velocities.velocity]
+    check_outputs([output, plot], inputs)
+    geometry = layout.geometry(files, receiver_interval, lines)
+    tiling = gpuccp.tiles(geometry, velocities.model(), ratio=ratio, **vars(lines))
+    with staged(output, plot, inputs=[*inputs, *geometry._paths]) as (table, picture):
+        if table:
+            tiling._write(geometry, table)
+        if picture:
+            tiling.plot(geometry, picture)
+    counts = [{"i": i, "j": j, "traces": count} for (i, j), count in tiling.counts(geometry).items()]
     if json:
-        print_json({"traces": found.traces_used, "skipped": found.traces_skipped, "grid": found.grid, "maps": maps})
+        print_json(vars(tiling) | {"size": tiling.size, "tiles": counts})
         return
-    traces = f"{found.traces_used:,} used, {found.traces_skipped:,} skipped"
-    print_rows({**found._origin.notes, "grid": found.grid, "traces": traces})
-    print_table(maps, time="g", empty=".1%", mean_fold=".1f")
+    print_rows({"tiles": tiling})
+    print_table(counts)
 
 
 def design(

@@ -12,6 +12,7 @@ class Skip(IntEnum):
 
     DEAD = 1
     AUXILIARY = 2
+    IN_OTHER_TILES = 3
 
     @property
     def reason(self) -> str:

@@ -1,5 +1,6 @@
 """A prestack file's trace headers, in metres and seconds."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,5 +59,5 @@ class PrestackFile:
     def headers(self, start: int, stop: int) -> np.ndarray:
         return self._headers[start:stop]
 
-    def read(self, start: int, stop: int) -> Samples:
-        return self._file.read(start, stop)
+    def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples:
+        return replace(self._file.read(start, stop), rows=rows)

@@ -1,6 +1,6 @@
 """The output's time axis, and how each input trace is laid on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -22,6 +22,7 @@ class TimeAxis:
     dt: float
     samples: int
     input_samples: int
+    input_end: float  # the time of the latest input sample
 
     @classmethod
     def of(cls, survey: Survey) -> "TimeAxis":
@@ -32,7 +33,16 @@ class TimeAxis:
                 f"{survey.name}: traces of {survey.samples:,} samples that start from {earliest:g} to {latest:g} s "
                 f"need {samples:,} output samples, over the limit of {MOST_SAMPLES:,}. Shorten or resample them."
             )
-        return cls(earliest, survey.dt, samples, survey.samples)
+        return cls(earliest, survey.dt, samples, survey.samples, latest + survey.dt * (survey.samples - 1))
+
+    def between(self, first: float, last: float) -> "TimeAxis":
+        """The part within these times."""
+        inside = self.times[(self.times >= first - 1e-9) & (self.times <= last + 1e-9)]
+        if not len(inside):
+            raise GpuccpError(
+                f"No sample lies between {first:g} and {last:g} s. Choose from {self.start:g} to {self.last:g} s."
+            )
+        return replace(self, start=float(inside[0]), samples=len(inside))
 
     @property
     def times(self) -> np.ndarray:
@@ -43,8 +53,8 @@ class TimeAxis:
         return self.start + self.dt * (self.samples - 1)
 
     def lag(self, headers: np.ndarray) -> np.ndarray:
-        """Input sample number minus output sample number. Whole lags stay whole; skipped traces miss the axis."""
-        return np.where(headers["skip"], OUT_OF_REACH, np.round((self.start - headers["delay"]) / self.dt, 5))
+        """Input sample number minus output sample number. Whole lags stay whole."""
+        return np.round((self.start - headers["delay"]) / self.dt, 5)
 
 
 def polarity_gain(polarity: Polarity, inline_offset: np.ndarray) -> np.ndarray | float:

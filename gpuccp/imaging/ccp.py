@@ -88,7 +88,7 @@ class CcpPlan:
         self._lateral = rules.model if rules.model and rules.model._others else None
         if rules.model and rules.nmo != "none":  # a longer offset has no arrival within the record
             fastest = max(max(model.vp.max(), model.vs.max()) for model in rules.model._columns)
-            longest_offset = min(longest_offset, fastest * 1.5 * (axis.last + axis.dt))
+            longest_offset = min(longest_offset, fastest * 1.5 * (axis.input_end + axis.dt))
         self._reach = max(longest_offset, 1.0) * (1 + 1e-6)
         self._offsets = self._reach * np.linspace(0, 1, _INTERVALS // (2 if self._lateral else 1) + 1) ** 2
         self._footprint, self._radii = rules.footprint.record(grid, rules.radii(axis.times), self._reach)

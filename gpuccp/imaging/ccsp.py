@@ -37,10 +37,10 @@ class CcspRules:
     polarity: Polarity = "radial"
     rho: bool = True
     max_offset: float | None = None
-    highest: float | None = None
+    max_frequency: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("aperture", "offset_bin", "max_offset"):
+        for name in ("aperture", "offset_bin", "max_offset", "max_frequency"):
             if (value := getattr(self, name)) is not None:
                 require_positive(name, value)
         if not 0 < self.max_dip <= 90:
@@ -106,7 +106,7 @@ class CcspPlan:
         self._time_reach = axis.last / (1 / vp.max() + 1 / vs.max())
         semblance = semblance_velocity(vp, vs)
 
-        self.highest, faintest = (rules.highest, np.inf) if rules.highest else band_edges(survey)
+        self.highest, faintest = (rules.max_frequency,) * 2 if rules.max_frequency else band_edges(survey._whole)
         # Oversampled data lose nothing in gathers that are just fine enough for the interpolator.
         self._step = 1 if keep else int(np.clip(BAND / (2 * axis.dt * faintest), 1, max(axis.samples // 128, 1)))
         self._dt = self._step * axis.dt
@@ -123,7 +123,8 @@ class CcspPlan:
         self._bands = MOST_BANDS if worst < self.highest else 1
         self.copies = -(-self._bands // self._step)
 
-        count, scatter, farthest = _coverage(survey, self._centre)
+        count, scatter, farthest = _coverage(survey._whole, self._centre)
+        count = sum(len(sources) for sources, _ in survey._pairs()) if survey._parent else count
         # Traces that are well within a Fresnel zone of one line act as a line.
         fresnel = np.median(semblance) / 2 * np.sqrt(axis.last / self.highest)
         self.dimensions = rules.dimensions or (2 if scatter[1] < 0.15 * fresnel else 3)
@@ -211,13 +212,14 @@ class CcspPlan:
         return backend.scatterer(ScatterTables(job, taps, points, profiles, None if self._keep else moveout))
 
     def traces(self, headers: np.ndarray) -> np.ndarray:
-        pairs, used = np.zeros(len(headers), PAIR), headers["skip"] == 0
+        pairs = np.zeros(len(headers), PAIR)
         for name in ("source", "receiver"):
-            positions = np.where(used[:, None], headers[name] - self._centre, 0)
-            pairs[f"{name}_x"], pairs[f"{name}_y"] = np.clip(positions, -OUT_OF_REACH, OUT_OF_REACH).T
+            pairs[f"{name}_x"], pairs[f"{name}_y"] = np.clip(
+                headers[name] - self._centre, -OUT_OF_REACH, OUT_OF_REACH
+            ).T
         vectors = headers["receiver"] - headers["source"]
         half = np.hypot(*vectors.T) / 2
         pairs["reach"] = np.minimum(self._time_reach, self.rules.aperture or np.inf) + np.minimum(half, OUT_OF_REACH)
-        pairs["lag"] = np.where(used, self.axis.lag(headers), 0)
-        pairs["gain"] = used * polarity_gain(self.rules.polarity, vectors @ self._inline)
+        pairs["lag"] = self.axis.lag(headers)
+        pairs["gain"] = polarity_gain(self.rules.polarity, vectors @ self._inline)
         return pairs

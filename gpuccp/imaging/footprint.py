@@ -67,7 +67,7 @@ class Footprint:
             raise GpuccpError(
                 f"{geometry.name}: shows no receiver interval to size the radius from. Give --receiver-interval."
             )
-        squares, count = np.sum([(((r - s) ** 2).sum(), len(s)) for s, r in geometry._pairs()], axis=0)
+        squares, count = np.sum([(((r - s) ** 2).sum(), len(s)) for s, r in geometry._whole._pairs()], axis=0)
         return replace(self, receiver_interval=interval, typical_offset=float(f"{np.sqrt(squares / count):.6g}"))
 
     def radii(self, reflectors: Reflectors, model: VelocityModel | None, times: np.ndarray) -> np.ndarray:

@@ -31,6 +31,7 @@ def migrate(
     grid: Grid | None = None,
     aperture: float | None = None,
     max_dip: float = 60.0,
+    max_frequency: float | None = None,
     stretch_mute: float = 50.0,
     offset_bin: float | None = None,
     antialias: float | None = None,
@@ -56,9 +57,11 @@ def migrate(
         How far a sample may move from its conversion point, in metres. By default, any distance.
     max_dip
         The steepest dip to image, in degrees.
+    max_frequency
+        The highest frequency that must be kept, in Hz. The cost follows it. By default, all that the data hold.
     stretch_mute
         Angles so wide that they stretch the wavelet by more than this percentage are left out.
-        Each of these three limits tapers over its last fifth.
+        This, the aperture and the dip limit each taper over their last fifth.
     offset_bin
         The gathers' offset interval, in metres. By default it is chosen from the data's bandwidth.
     antialias
@@ -76,7 +79,9 @@ def migrate(
         The image in vertical P-S time. Under even coverage a flat reflector keeps about its
         recorded amplitude.
     """
-    rules = CcspRules(aperture, max_dip, stretch_mute, offset_bin, antialias, dimensions, polarity)
+    rules = CcspRules(
+        aperture, max_dip, stretch_mute, offset_bin, antialias, dimensions, polarity, max_frequency=max_frequency
+    )
     engine = choose_backend(backend, threads, device_input=survey._on_device)
     grid = stack_grid(survey, CcpRules(model), GridRequest(grid, like, bin, origin, azimuth))
     require_memory(survey, 8 * grid.shape[0] * grid.shape[1] * survey.samples)

@@ -26,9 +26,9 @@ _GRID = GridRequest(bin=(25, 40), origin=(3, 7), azimuth=70)
 
 
 class _IbmArrays(_Arrays):
-    def read(self, start: int, stop: int) -> Samples:
+    def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples:
         words = to_ibm(super().read(start, stop).words.view(np.float32))
-        return Samples(words.byteswap(), Encoding.IBM | Encoding.SWAPPED)
+        return Samples(words.byteswap(), Encoding.IBM | Encoding.SWAPPED, rows)
 
 
 def _survey(*, ibm: bool = False) -> Survey:

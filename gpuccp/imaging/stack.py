@@ -100,7 +100,8 @@ def stack(
     rules = CcpRules(model, binning, ratio, nmo, stretch_mute, polarity, method, footprint)
     engine = choose_backend(backend, threads, device_input=survey._on_device)
     image = run_stack(survey, rules, GridRequest(grid, like, bin, origin, azimuth), engine, progress)
-    warn_of_gaps(image, survey.name)
+    if not survey._parent:  # one tile alone is expected to be patchy
+        warn_of_gaps(image, survey.name)
     return image
 
 

@@ -15,7 +15,7 @@ from ..acquisition.survey import Piece, Survey
 from ..compute.arrays import to_host
 from ..compute.backends import Accumulator, Backend
 from ..compute.memory import free_memory, in_words
-from ..errors import GpuccpError, listing
+from ..errors import EmptyOutput, GpuccpError, listing
 from ..formats.headers import Skip
 
 #: Called with the work done and the work in all.
@@ -49,17 +49,15 @@ class Report:
     samples_unshared: int = 0
     seconds: float = 0.0
 
-    def _count(self, piece: Piece, outcomes: np.ndarray) -> None:
-        skip = piece.headers()["skip"]
-        wanted = skip == 0
-        if len(bad := np.flatnonzero(wanted & (outcomes["first_live"] == UNUSABLE))):
+    def _count(self, piece: Piece, rows: np.ndarray, outcomes: np.ndarray) -> None:
+        if len(bad := rows[outcomes["first_live"] == UNUSABLE]):
             raise GpuccpError(
                 f"{piece.part.name}: NaN, infinite or huge (over {LARGEST_SAMPLE:g}) samples in "
                 f"trace{'s' * (len(bad) > 1)} {listing(bad + piece.start + 1)}. Repair or remove them."
             )
-        unused = wanted & (outcomes["landed"] == 0)
+        unused = outcomes["landed"] == 0
         empty = outcomes["first_live"] == piece.part.samples
-        reasons = {kind.reason: skip == kind for kind in Skip} | {
+        reasons = {
             "all zeros": unused & empty,
             "muted or out of reach": unused & ~empty & (outcomes["missed"] + outcomes["unshared"] == 0),
             "beyond the share radius": unused & (outcomes["missed"] == 0) & (outcomes["unshared"] > 0),
@@ -111,11 +109,11 @@ def execute(survey: Survey, plan: Plan, backend: Backend, progress: Progress | N
     """Stream the survey through a plan. Returns the output, its fold, and the account of the traces."""
     require_memory(survey, plan.size)
     report, started = Report(backend.description), time.perf_counter()
-    waiting: deque[Piece] = deque()
+    waiting: deque[tuple[Piece, np.ndarray]] = deque()
 
     def account(finished: list[np.ndarray]) -> None:
         for outcomes in finished:
-            report._count(waiting.popleft(), outcomes)
+            report._count(*waiting.popleft(), outcomes)
             if progress:
                 progress(report.traces_used + report.traces_skipped.total(), survey.traces)
 
@@ -123,8 +121,12 @@ def execute(survey: Survey, plan: Plan, backend: Backend, progress: Progress | N
         accumulator = plan.accumulator(backend)
         try:
             for piece in survey._pieces(backend.piece_bytes // (4 * survey.samples * plan.copies)):
-                waiting.append(piece)
-                account(accumulator.add(piece.read(), plan.traces(piece.headers())))
+                headers = piece.headers()
+                counts = np.bincount(headers["skip"], minlength=len(Skip) + 1)
+                report.traces_skipped += Counter({kind.reason: int(counts[kind]) for kind in Skip})
+                if len(rows := np.flatnonzero(headers["skip"] == 0)):
+                    waiting.append((piece, rows))
+                    account(accumulator.add(piece.read(rows), plan.traces(headers[rows])))
         finally:
             last = accumulator.drain()  # after an error too: a device must not be left using our buffers
         account(last)
@@ -132,7 +134,7 @@ def execute(survey: Survey, plan: Plan, backend: Backend, progress: Progress | N
     except MemoryError as error:
         raise _too_large(survey, plan.size) from error
     if not report.traces_used:
-        raise GpuccpError(
+        raise EmptyOutput(
             f"{survey.name}: no sample reached the output (traces: {report._skipped}). "
             "Check its position, the velocities and the coordinate units."
         )

@@ -14,7 +14,7 @@ from ..acquisition.layout import Geometry, Layout, longest_offset
 from ..acquisition.survey import Survey
 from ..earth.conversion import asymptotic_ratio, time_function
 from ..earth.velocity import VelocityModel
-from ..errors import GpuccpError, require_choice, require_positive
+from ..errors import EmptyOutput, GpuccpError, require_choice, require_positive
 from ..formats.output import PathLike
 from ..imaging.ccp import CcpRules
 from ..imaging.footprint import Footprint, ShareBy, ShareRadius
@@ -98,7 +98,7 @@ def fold(
     made = Origin.of("fold", survey, model, like, {k: v for k, v in notes.items() if k not in ("moveout", "polarity")})
     counted = _count(survey, rules, grid, t0, max_offset or np.inf, progress)
     if not counted["fold"].any():
-        raise GpuccpError(f"{survey.name}: no trace converts on the grid. Check the grid and --max-offset.")
+        raise EmptyOutput(f"{survey.name}: no trace converts on the grid. Check the grid and --max-offset.")
     return Coverage(grid=grid, times=None if times is None else t0, _origin=made, **counted)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -172,5 +172,6 @@ def design(
         ]
         warn(f"{empty} of every {len(fold)} bins will be empty. Try {' or '.join(remedies) or 'a larger --bin'}.")
     typical = reflectors, float(np.sqrt(np.mean(offsets**2))), receiver_interval
-    curves: Any = depths, model.time_at(depths) if model else None, best_bin(*typical), best_radius(*typical)
-    return Design(ratio, bin, bin_width, len(fold) * bin, fold, nearest, best, best / 2, *cures, *curves, spread)
+    times, sizes, radii = model.time_at(depths) if model else None, best_bin(*typical), best_radius(*typical)
+    pattern = ratio, bin, bin_width, len(fold) * bin, fold, nearest
+    return Design(*pattern, best, best / 2, *cures, depths, times, sizes, radii, spread)

@@ -1,6 +1,6 @@
 """Ray-traced P-S records of a known earth."""
 
 from .events import Reflector, Scatterer
-from .recording import cavity, record
+from .recording import cavity, record, target
 
-__all__ = ["Reflector", "Scatterer", "cavity", "record"]
+__all__ = ["Reflector", "Scatterer", "cavity", "record", "target"]

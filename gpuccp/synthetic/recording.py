@@ -99,3 +99,30 @@ def cavity(*, noise: float = 0.1) -> tuple[Survey, VelocityModel]:
     outline = (625, 1425, 200, 700)
     events = [Reflector(840, within=outline), Reflector(980, outside=outline)]
     return record(layout, model, events, dt=0.001, samples=1501, frequency=30, noise=noise), model
+
+
+def target(layout: Layout, ratio: float, *, radius: float = 400.0, noise: float = 0.2, seed: int = 0) -> Survey:
+    """The ring-and-cross target of Bale and others, at 0.1 s under the middle of a layout.
+
+    The traces are 0.2 s long and need no moveout. Each sees the target at its asymptotic conversion point.
+
+    Parameters
+    ----------
+    layout
+        The sources and receivers.
+    ratio
+        The apparent Vp/Vs.
+    radius
+        The ring's, in metres. It and the cross are a quarter of that wide.
+    noise, seed
+        The standard deviation of white noise, and its seed. The target has a peak of 1.
+    """
+    require_positive("each of ratio and radius", ratio, radius)
+    sources, receivers = layout.sources, layout.receivers
+    x, y = ((sources + ratio * receivers) / (1 + ratio) - sources.mean(axis=0)).T / radius
+    distance = np.hypot(x, y)
+    seen = (np.abs(distance - 1) < 0.125) | ((distance < 1) & (np.minimum(np.abs(x), np.abs(y)) < 0.125))
+    phase = (np.pi * 25 * (0.004 * np.arange(51) - 0.1)) ** 2
+    data = np.outer(seen, (1 - 2 * phase) * np.exp(-phase)).astype(np.float32)
+    data += noise * np.random.default_rng(seed).standard_normal(data.shape, np.float32)
+    return Survey(data, sources, receivers, dt=0.004)

@@ -1,0 +1,81 @@
+"""The result of a Vp/Vs analysis."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..acquisition.grid import Grid
+from ..formats.output import PathLike
+from ..imaging.origin import Origin
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A tile and its reciprocal under one ratio: sections of a line, or slices at ``sample``."""
+
+    ratio: float
+    tile: tuple[int, int]
+    images: tuple[np.ndarray, np.ndarray]
+    grid: Grid
+    times: np.ndarray
+    sample: int
+
+
+@dataclass(frozen=True)
+class RatioEstimate:
+    """Vp/Vs in one window.
+
+    Attributes
+    ----------
+    window, time
+        Its first and last time, and the mean time of the features that were aligned, in seconds.
+    ratio, uncertainty
+        Vp/Vs and its standard error, from the scatter among pairs and the trace spacing.
+    pairs
+        How many pairs of tiles took part.
+    history, settled
+        The first guess and each round's ratio; and whether the last step was within the error.
+    """
+
+    window: tuple[float, float]
+    time: float
+    ratio: float
+    uncertainty: float
+    pairs: int
+    history: list[float]
+    settled: bool
+    _snapshots: list[Snapshot] = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class RatioAnalysis:
+    """What :func:`vpvs` found.
+
+    Attributes
+    ----------
+    windows
+        The estimate in each window that gave one, in order of time.
+    binning
+        The rule that the ratios are for.
+    """
+
+    windows: list[RatioEstimate]
+    binning: str
+    _origin: Origin = field(repr=False)
+
+    @property
+    def ratio(self) -> float | list[tuple[float, float]]:
+        """For ``stack``'s ``ratio``: one number, or (time, ratio) pairs from several windows."""
+        pairs = {round(window.time, 3): window.ratio for window in self.windows}
+        return list(pairs.items()) if len(pairs) > 1 else self.windows[0].ratio
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw each window's best pair before and after, and save that to ``path`` if given."""
+        from ..plots.figures import save
+        from ..plots.tiles import alignment_figure
+
+        return save(alignment_figure([window._snapshots for window in self.windows]), path, self._origin.inputs)
