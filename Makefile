@@ -12,7 +12,7 @@ test: .venv/installed-test
 
 # The emulated CUDA kernels again, under the address and thread sanitizers.
 sanitize: .venv/installed-test
-	GPUCCP_SANITIZE=address,undefined $(BIN)/pytest tests/test_cuda_launch.py
+	GPUCCP_SANITIZE=address,undefined $(BIN)/pytest tests/test_cuda_launch.py tests/test_damage.py -k 'launch or emulated'
 	GPUCCP_SANITIZE=thread $(BIN)/pytest tests/test_cuda_launch.py
 
 lint: .venv/installed-test

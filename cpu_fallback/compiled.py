@@ -9,6 +9,8 @@ import numpy as np
 
 from kernels_cuda.records import FRACTION, OUTCOME, WINDOW, Samples, ScatterTables, StackTables, padded_rows
 
+from .reference import traces as reference
+
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 _TILE_BYTES = 768 << 10  # of sums: what stays in a core's second-level cache
 
@@ -21,6 +23,22 @@ def instruction_sets() -> tuple[str, ...]:
 
 def _bytes(records: np.ndarray) -> np.ndarray:
     return records.view(np.uint8)
+
+
+def _input(samples: Samples, rows: np.ndarray) -> tuple[Any, ...]:
+    return samples.words, int(samples.encoding), rows, samples.largest
+
+
+def decode(samples: Samples) -> np.ndarray:
+    """The samples as float32, by the compiled kernel if there is one."""
+    try:
+        kernels = importlib.import_module(f"cpu_fallback._{instruction_sets()[-1]}")
+    except ImportError:
+        return reference.decode(samples)
+    rows = samples.row_numbers
+    values = np.empty((len(rows), samples.words.shape[1]), np.float32)
+    kernels.decode(_input(samples, rows), values)
+    return values
 
 
 class CpuBackend:
@@ -85,7 +103,7 @@ class CpuStacker:
         arguments = (
             *map(_bytes, (tables.job, tables.layers, tables.levels)),
             *(tables.rays, tables.mute, tables.radii, tables.per_sample),
-            *(samples.words, int(samples.encoding), samples.row_numbers),
+            _input(samples, samples.row_numbers),
             *(_bytes(traces), self._cache_order(rows, columns, traces["node"]), _bytes(outcomes)),
             *(self._sums, self._fold, *self._fraction_range),
         )
@@ -142,7 +160,7 @@ class CpuScatterer:
         filtered = self._filtered[: len(pairs)]
 
         def filter_some(some: slice) -> None:
-            piece = samples.words, int(samples.encoding), rows[some], _bytes(pairs[some])
+            piece = _input(samples, rows[some]), _bytes(pairs[some])
             backend.kernels.filter(job, tables.taps, *piece, _bytes(outcomes[some]), filtered[some])
 
         backend.in_slices(filter_some, len(pairs))

@@ -8,8 +8,10 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from .acquisition.grid import Grid as Grid
     from .acquisition.layout import Layout as Layout
+    from .acquisition.reading import read as read
     from .acquisition.survey import Survey as Survey
-    from .acquisition.survey import read as read
+    from .analysis.info import Info as Info
+    from .analysis.info import info as info
     from .analysis.ratios import RatioAnalysis as RatioAnalysis
     from .analysis.velocity import VelocityAnalysis as VelocityAnalysis
     from .analysis.velocity import velocity as velocity
@@ -49,7 +51,7 @@ _HOMES = {
     "migration_velocity": "earth.velocity",
     "velocity": "analysis.velocity",
     "VelocityAnalysis": "analysis.velocity",
-    "read": "acquisition.survey",
+    "read": "acquisition.reading",
     "stack": "imaging.stack",
     "fold": "planning.fold",
     "Coverage": "planning.coverage",
@@ -59,6 +61,8 @@ _HOMES = {
     "Tiling": "planning.tiles",
     "vpvs": "analysis.vpvs",
     "RatioAnalysis": "analysis.ratios",
+    "info": "analysis.info",
+    "Info": "analysis.info",
 }
 __all__ = [*_HOMES, "synthetic"]
 

@@ -87,7 +87,9 @@ class Pipeline:
             size = count * OUTCOME.itemsize
             outcomes = slot.buffer("outcomes", size, np.uint8, cupy.empty)
             sizes = map(np.int32, (samples.encoding, count, length))
-            self._kernels.launch("decode_traces", count * WARP, words, rows, *sizes, decoded, outcomes)
+            self._kernels.launch(
+                "decode_traces", count * WARP, words, rows, *sizes, np.float32(samples.largest), decoded, outcomes
+            )
             work(slot.send("traces", traces.view(np.uint8)), decoded, outcomes)
             slot.outcomes = slot.buffer("pinned outcomes", size, np.uint8, cupyx.empty_pinned)
             outcomes.get(stream=slot.stream, out=slot.outcomes, blocking=False)

@@ -65,7 +65,7 @@ SCATTER_JOB = _record(
 FRACTION, SLACK, SHIFT = range(3)
 #: Shapes of a footprint.
 OWN_BIN, DISC, BOX = range(3)
-#: ``first_live`` of a trace that holds a NaN or a sample beyond ``LARGEST_SAMPLE``.
+#: ``first_live`` of a trace that holds a NaN or a sample beyond ``Samples.largest``.
 UNUSABLE = -1
 LARGEST_SAMPLE = 1e30
 
@@ -96,6 +96,7 @@ class Samples:
     words: Any
     encoding: Encoding = Encoding.NATIVE
     rows: np.ndarray | None = None
+    largest: float = LARGEST_SAMPLE
 
     @property
     def row_numbers(self) -> np.ndarray:

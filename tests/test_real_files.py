@@ -28,7 +28,9 @@ def test_elastic_line_shows_the_fault(data):
 
 def test_viking_with_equal_velocities_has_its_cdp_fold(data):
     options = {"nmo": "none", "bin": 12.5}
-    image = gpuccp.stack(gpuccp.read(data / "field/viking.sgy"), gpuccp.VelocityModel.constant(1700, 1700), **options)
+    with pytest.warns(gpuccp.GpuccpWarning, match="fits 600|are lengths"):
+        survey = gpuccp.read(data / "field/viking.sgy")
+    image = gpuccp.stack(survey, gpuccp.VelocityModel.constant(1700, 1700), **options)
     with segyio.open(data / "field/viking.sgy", ignore_geometry=True) as file:
         cdp, traces = file.attributes(21)[:], file.trace.raw[:]
     expected = [traces[cdp == number].mean(axis=0) for number in np.unique(cdp)]

@@ -17,7 +17,7 @@ class NumpyScatterer:
 
     def add(self, samples: Samples, pairs: np.ndarray) -> list[np.ndarray]:
         data = decode(samples)
-        outcomes = inspect(data)
+        outcomes = inspect(data, samples.largest)
         wanted = np.flatnonzero((pairs["gain"] != 0) & (outcomes["first_live"] != UNUSABLE))
         filtered = self._filter(data[wanted], pairs[wanted])
         for index, point in enumerate(self._tables.points):

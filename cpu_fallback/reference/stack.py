@@ -25,7 +25,7 @@ class NumpyStacker:
         tables = self._tables
         job, (_, columns, planes, length) = tables.job[0], tables.shape
         data = decode(samples)
-        outcomes = inspect(data)
+        outcomes = inspect(data, samples.largest)
         first_live = outcomes["first_live"][:, None]
 
         def at_place(nodes_away: np.ndarray | int) -> np.ndarray:

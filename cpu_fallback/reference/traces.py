@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels_cuda.records import LARGEST_SAMPLE, OUTCOME, UNUSABLE, Encoding, Samples
+from kernels_cuda.records import OUTCOME, UNUSABLE, Encoding, Samples
 
 
 def decode(samples: Samples) -> np.ndarray:
@@ -17,13 +17,13 @@ def decode(samples: Samples) -> np.ndarray:
     return np.where(words >> 31, -size, size)
 
 
-def inspect(data: np.ndarray) -> np.ndarray:
+def inspect(data: np.ndarray, largest: float) -> np.ndarray:
     """Outcomes that hold each trace's first live sample, and no counts yet."""
     size = np.abs(data)
     nonzero = size >= np.finfo(np.float32).tiny
     outcomes = np.zeros(len(data), OUTCOME)
     outcomes["first_live"] = np.where(nonzero.any(axis=1), nonzero.argmax(axis=1), data.shape[1])
-    outcomes["first_live"][~(size <= LARGEST_SAMPLE).all(axis=1)] = UNUSABLE
+    outcomes["first_live"][~(size <= np.float32(largest)).all(axis=1)] = UNUSABLE
     return outcomes
 
 

@@ -19,7 +19,7 @@ inline void filter_traces(const ScatterJob job, const float* taps, const Piece& 
   const int* const starts = tap_starts.data() + job.taps_before;
   for (Index n = 0; n < count; ++n, filtered += job.bands * job.pitch) {
     const Pair pair = pairs[n];
-    outcomes[n].first_live = input.decode_from(piece.trace(n), piece.encoding, true);
+    outcomes[n].first_live = input.decode_from(piece, n, true);
     const bool live = pair.gain != 0.0f && outcomes[n].first_live != kUnusable;
     for (int k = 0; k < job.image_samples; k += kLanes) {
       const Floats value =

@@ -1,6 +1,7 @@
 // Python bindings. Every function runs on the calling thread, without the GIL.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/tuple.h>
 
 #include <stdexcept>
 
@@ -25,9 +26,25 @@ template <class Record, class Raw> Record* records(const Raw& bytes, size_t coun
   return (Record*)bytes.data();
 }
 
-Piece piece_of(const Rows& words, int encoding, const Array<const int>& rows, int samples) {
+// Words, encoding, rows, and the largest usable sample.
+using Input = std::tuple<Rows, int, Array<const int>, float>;
+
+Piece piece_of(const Input& input, int samples) {
+  const auto& [words, encoding, rows, largest] = input;
   require((int)words.shape(1) == samples && (words.stride(1) == 1 || samples == 1), "traces have the wrong shape");
-  return {words.data(), words.stride(0), encoding, rows.data()};
+  for (size_t n = 0; n < rows.size(); ++n) require((size_t)rows.data()[n] < words.shape(0), "a row is out of range");
+  return {words.data(), words.stride(0), encoding, rows.data(), largest, (Index)rows.size()};
+}
+
+void decode_into(const Input& input, Array<float> out) {
+  const int samples = out.shape(1);
+  const Piece piece = piece_of(input, samples);
+  require((Index)out.shape(0) == piece.count, "the output has the wrong shape");
+  TraceBuffer buffer(samples);
+  for (Index i = 0; i < piece.count; ++i) {
+    buffer.decode_from(piece, i, true);
+    std::copy_n(buffer.samples(), samples, out.data() + i * samples);
+  }
 }
 
 // Fills (levels, offsets) arrays.
@@ -46,31 +63,32 @@ void trace_rays(Bytes layers, Bytes level_bytes, Array<const float> offsets, Arr
 }
 
 void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays, Array<const float> mute,
-           Array<const float> radii, bool per_sample, Rows words, int encoding, Array<const int> rows,
-           Bytes trace_bytes, Array<const int64_t> order, Array<uint8_t> outcomes, Array<float> sums, Array<int> fold,
-           float low_fraction, float high_fraction, Bytes window) {
+           Array<const float> radii, bool per_sample, const Input& input, Bytes trace_bytes, Array<const int64_t> order,
+           Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float low_fraction, float high_fraction,
+           Bytes window) {
   const StackJob job = *records<const StackJob>(job_bytes, 1);
   const StackTables tables{(const Layer*)layers.data(), records<const Level>(levels, job.samples), rays.data(),
                            mute.data(), radii.data()};
   require(sums.size() == (size_t)job.window.rows * job.window.columns * job.planes * job.samples &&
               fold.size() == sums.size(),
           "the output has the wrong shape");
-  const Trace* traces = records<const Trace>(trace_bytes, rows.size());
+  const Piece piece = piece_of(input, job.input_samples);
+  const Trace* traces = records<const Trace>(trace_bytes, piece.count);
   const Window own = *records<const Window>(window, 1);
   std::vector<int> near;
   for (size_t n = 0; n < order.size(); ++n)
     if (may_meet(job, own, traces[order.data()[n]], low_fraction, high_fraction)) near.push_back(order.data()[n]);
-  const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, rows.size())};
-  stack_window(job, tables, per_sample, piece_of(words, encoding, rows, job.input_samples), traces, near, own, out);
+  const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, piece.count)};
+  stack_window(job, tables, per_sample, piece, traces, near, own, out);
 }
 
-void filter(Bytes job_bytes, Array<const float> taps, Rows words, int encoding, Array<const int> rows, Bytes pairs,
-            Array<uint8_t> outcomes, Array<float> filtered) {
+void filter(Bytes job_bytes, Array<const float> taps, const Input& input, Bytes pairs, Array<uint8_t> outcomes,
+            Array<float> filtered) {
   const ScatterJob job = *records<const ScatterJob>(job_bytes, 1);
-  require(filtered.size() == rows.size() * job.bands * job.pitch, "the bands have the wrong shape");
-  filter_traces(job, taps.data(), piece_of(words, encoding, rows, job.input_samples),
-                records<const Pair>(pairs, rows.size()), rows.size(), records<Outcome>(outcomes, rows.size()),
-                filtered.data());
+  const Piece piece = piece_of(input, job.input_samples);
+  require((Index)filtered.size() == piece.count * job.bands * job.pitch, "the bands have the wrong shape");
+  filter_traces(job, taps.data(), piece, records<const Pair>(pairs, piece.count), piece.count,
+                records<Outcome>(outcomes, piece.count), filtered.data());
 }
 
 // An empty `moveout` keeps the gathers.
@@ -105,6 +123,7 @@ EXPANDED_MODULE(MODULE_NAME, m) {
   const auto released = nb::call_guard<nb::gil_scoped_release>();
   m.def("widest_module", widest_module);
   m.def("trace_rays", trace_rays, released);
+  m.def("decode", decode_into, released);
   m.def("stack", stack, released);
   m.def("filter", filter, released);
   m.def("gather", gather, released);

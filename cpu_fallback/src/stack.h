@@ -103,7 +103,7 @@ inline void stack_window(const StackJob job, const StackTables tables, bool per_
     const int i = order[n], next = order[lesser(n + 1, order.size() - 1)];
     __builtin_prefetch(traces + next), __builtin_prefetch(out.outcomes + next);
     const bool interpolated = direct || needs_interpolation(job, traces[i]);
-    const int first_live = input.decode_from(piece.trace(i), piece.encoding, interpolated);
+    const int first_live = input.decode_from(piece, i, interpolated);
     Outcome& outcome = out.outcomes[i];
     __atomic_store_n(&outcome.first_live, first_live, __ATOMIC_RELAXED);
     if (first_live == kUnusable) continue;

@@ -15,6 +15,8 @@ struct Piece {
   Index stride;  // words from one trace to the next
   int encoding;
   const int* rows;
+  float largest;  // of a usable sample
+  Index count;
   KERNEL const unsigned* trace(Index i) const { return words + rows[i] * stride; }
 };
 
@@ -43,7 +45,9 @@ class TraceBuffer {
 
   // Returns the first live sample, or kUnusable. Unless it is to be interpolated, a trace of native
   // floats is only checked, and left where it is.
-  int decode_from(const unsigned* words, int encoding, bool interpolated) {
+  int decode_from(const Piece& piece, Index trace, bool interpolated) {
+    const unsigned* words = piece.trace(trace);
+    const int encoding = piece.encoding;
     const bool in_place = !encoding && !interpolated;
     samples_ = in_place ? (const float*)words : buffer_;
     const Words largest = in_place               ? scan<0, false>(words)
@@ -51,7 +55,7 @@ class TraceBuffer {
                           : encoding == kSwapped ? scan<kSwapped, true>(words)
                           : encoding == kIbm     ? scan<kIbm, true>(words)
                                                  : scan<kIbm | kSwapped, true>(words);
-    if (any_of(is_unusable(from_bits(largest)))) return kUnusable;
+    if (any_of(is_unusable(from_bits(largest), piece.largest))) return kUnusable;
     if (!in_place) hold_ends(buffer_, count_);
     return VectorFind{}(
         0, count_, [&](Samples at) { return is_nonzero(load_some(samples_ + at.k, lesser(kLanes, count_ - at.k))); });

@@ -8,14 +8,19 @@ from numpy.typing import ArrayLike
 from segyio import TraceField
 
 from ..errors import GpuccpError
+from ..formats.coordinates import scaled
+from ..formats.detection import open_traces
+from ..formats.options import ReadOptions
 from ..formats.output import PathLike
-from ..formats.prestack import FOOT, scaled
-from ..formats.trace_file import open_segy
+from ..formats.table import LENGTH
 from .grid import Grid, as_pair
 from .layout import Geometry
 from .spread import Spread, survey_spread
+from .strays import farthest_trace, refuse_strays
 
 MOST_BINS = 2**31 - 1
+#: A grid of more bins than this must not be nearly empty.
+_MANY_BINS, _BINS_FOR_A_TRACE = 30_000_000, 100
 #: Points on a bin edge belong to the upper bin. This much of a bin, plus this much of the offset,
 #: is added to every position so that rounding cannot say otherwise.
 EDGE_NUDGE, SPAN_NUDGE = 2e-6, 5e-7
@@ -50,6 +55,7 @@ class GridRequest:
         return grid
 
     def _fit(self, geometry: Geometry, fractions: tuple[float, float]) -> Grid:
+        refuse_strays(geometry)
         spread = survey_spread(geometry)
         if self.bin is None and spread.receiver_interval is None:
             raise GpuccpError(f"{geometry.name}: shows no receiver interval to size the bins from. Give --bin.")
@@ -70,10 +76,12 @@ class GridRequest:
 
         low, high = np.floor(_extent(geometry, frame, fractions))
         rows, columns = high - low + 1
-        if rows * columns > MOST_BINS:
+        if rows * columns > (limit := min(max(_MANY_BINS, _BINS_FOR_A_TRACE * len(geometry)), MOST_BINS)):
             raise GpuccpError(
-                f"{geometry.name}: covering the data takes {rows:,.0f} x {columns:,.0f} bins of {size[0]:g} m, "
-                f"over the limit of {MOST_BINS:,}. Use a larger --bin, or check the coordinates."
+                f"{geometry.name}: covering the data takes {rows:,.0f} x {columns:,.0f} bins of "
+                f"{size[0]:g} m, too large "
+                f"for memory and over the limit of {limit:,}. Use a larger --bin, or check the coordinates: the "
+                f"farthest out is {farthest_trace(geometry)}."
             )
         return Grid(tuple(frame._position(low)), frame.bin, (int(rows), int(columns)), frame.azimuth)
 
@@ -132,10 +140,10 @@ def _numbering(numbers: np.ndarray) -> tuple[range, np.ndarray]:
 
 def _grid_like(path: Path, geometry: Geometry) -> Grid:
     """The grid that best fits a stack's line numbers and coordinates."""
-    file = open_segy(path)
+    file, _ = open_traces(path, ReadOptions())
     words = file.headers(_STACK_FIELDS, 0, file.traces)
     names = ("x", "y") if words["x"].any() or words["y"].any() else ("source_x", "source_y")
-    unit = FOOT if file.feet else 1.0
+    unit = LENGTH["ft"] if file.feet else 1.0
     points = np.column_stack([scaled(words[name], words["scalar"]) for name in names]) * unit
     inline, crossline = words["inline"], words["crossline"]
     if not np.ptp(inline) and not np.ptp(crossline):  # a 2-D stack, numbered by CDP or not at all
@@ -148,6 +156,8 @@ def _grid_like(path: Path, geometry: Geometry) -> Grid:
     def refusal(problem: str) -> GpuccpError:
         return GpuccpError(f"{path}: {problem}. Give the grid with --bin, --origin and --azimuth instead.")
 
+    if len(inlines) * len(crosslines) > min(max(_MANY_BINS, _BINS_FOR_A_TRACE * file.traces), MOST_BINS):
+        raise refusal(f"its line numbers span {len(inlines):,} x {len(crosslines):,} bins, over the limit")
     if len(np.unique(rows * len(crosslines) + columns)) < file.traces:
         raise refusal("is not a stack: several traces share an inline and crossline (bytes 189 and 193)")
     placed = points.any(axis=1)  # dead traces often have no coordinates

@@ -40,6 +40,9 @@ class Geometry(Protocol):
     def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Sources and receivers of the usable traces, in non-empty chunks."""
 
+    def _numbered(self) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+        """The same, each with the name of its file and its traces' numbers there, from 0."""
+
 
 def longest_offset(geometry: Geometry) -> float:
     vectors = ((receivers - sources).T for sources, receivers in geometry._pairs())
@@ -90,6 +93,12 @@ class Layout:
     def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for start in range(0, len(self), CHUNK):
             yield self.sources[start : start + CHUNK], self.receivers[start : start + CHUNK]
+
+    def _numbered(self) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+        done = 0
+        for sources, receivers in self._pairs():
+            yield self.name, done + np.arange(len(sources)), sources, receivers
+            done += len(sources)
 
     @property
     def _whole(self) -> "Layout":

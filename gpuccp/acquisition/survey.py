@@ -1,116 +1,22 @@
 """A prestack survey: traces with their positions, from files or arrays."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from segyio import TraceField
 
-from cpu_fallback.reference.traces import decode
-from kernels_cuda.records import Samples
+from kernels_cuda.records import LARGEST_SAMPLE
 
-from ..compute.arrays import on_device, to_host
-from ..errors import GpuccpError, require_positive
-from ..formats.headers import HEADER, Skip
-from ..formats.output import PathLike, as_paths, staged
+from ..errors import GpuccpError
+from ..formats.output import PathLike, staged
 from ..formats.prestack import PrestackFile
 from ..formats.segy_writer import SegyWriter, coordinate_scalar
 from .layout import CHUNK, Layout, Selector
-
-
-class Part(Protocol):
-    """One file, or one array, of a survey."""
-
-    name: str
-    paths: tuple[Path, ...]
-    traces: int
-    samples: int
-    dt: float
-    on_device: bool
-
-    def headers(self, start: int, stop: int) -> np.ndarray: ...
-    def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples: ...
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Consecutive traces of one part: the unit of work."""
-
-    part: Part
-    start: int
-    stop: int
-
-    def headers(self) -> np.ndarray:
-        return self.part.headers(self.start, self.stop)
-
-    def read(self, rows: np.ndarray | None = None) -> Samples:
-        """All of its traces, or only these."""
-        return self.part.read(
-            self.start, self.stop, None if rows is None or len(rows) == self.stop - self.start else rows
-        )
-
-
-class _Arrays:
-    name = "the survey"
-    paths: tuple[Path, ...] = ()
-
-    def __init__(self, data: Any, layout: Layout, dt: float, delay: ArrayLike) -> None:
-        self.on_device = on_device(data)
-        self._data = data if self.on_device else np.asarray(data)
-        shape = self._data.shape
-        if len(shape) != 2 or shape[0] != len(layout) or not shape[1] or self._data.dtype.kind not in "fiu":
-            raise GpuccpError(
-                f"data must be real numbers of shape ({len(layout)} traces, samples), "
-                f"not {self._data.dtype} of shape {shape}."
-            )
-        require_positive("dt", dt)
-        if dt > 0.1:
-            raise GpuccpError(f"dt is {dt:g} s. Is it in milliseconds? Give it in seconds.")
-        delays = to_host(delay).astype(float)
-        if delays.shape not in ((), (len(layout),)) or not np.isfinite(delays).all():
-            raise GpuccpError("delay must be one finite time in seconds, or one per trace.")
-        (self.traces, self.samples), self.dt = shape, float(dt)
-        self._headers = np.zeros(len(layout), HEADER)
-        for name, values in (("source", layout.sources), ("receiver", layout.receivers), ("delay", delays)):
-            self._headers[name] = values
-
-    def headers(self, start: int, stop: int) -> np.ndarray:
-        return self._headers[start:stop]
-
-    def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples:
-        with np.errstate(over="ignore"):  # the kernels report the infinities
-            return Samples(self._data[start:stop].astype(np.float32, order="C", copy=False).view(np.uint32), rows=rows)
-
-
-class Wrapped:
-    """A part that passes on whatever a subclass does not change."""
-
-    def __init__(self, part: Part) -> None:
-        self._part, self.name, self.paths, self.on_device = part, part.name, part.paths, part.on_device
-        self.traces, self.samples, self.dt = part.traces, part.samples, part.dt
-
-    def headers(self, start: int, stop: int) -> np.ndarray:
-        return self._part.headers(start, stop)
-
-    def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples:
-        return self._part.read(start, stop, rows)
-
-
-class _Selection(Wrapped):
-    def __init__(self, part: Part, wanted: Selector) -> None:
-        super().__init__(part)
-        self._wanted = wanted
-
-    def headers(self, start: int, stop: int) -> np.ndarray:
-        headers = self._part.headers(start, stop).copy()
-        headers["skip"][(headers["skip"] == 0) & ~self._wanted(headers["source"], headers["receiver"])] = (
-            Skip.IN_OTHER_TILES
-        )
-        return headers
+from .parts import Arrays, Part, Piece, Selection
 
 
 class Survey:
@@ -126,6 +32,8 @@ class Survey:
         The sample interval, in seconds.
     delay
         The time of the first sample, in seconds: one number, or one per trace.
+    skip_bad
+        As for :func:`read`.
 
     Attributes
     ----------
@@ -136,11 +44,23 @@ class Survey:
     """
 
     _parent: "Survey | None" = None
+    _skip_bad = False
+    _files: tuple[PrestackFile, ...] = ()
+    _remarks: tuple[str, ...] = ()
+    _notes: tuple[tuple[str, str], ...] = ()  # what is done to the traces on the way in
 
     def __init__(
-        self, data: Any, sources: ArrayLike, receivers: ArrayLike, *, dt: float, delay: ArrayLike = 0.0
+        self,
+        data: Any,
+        sources: ArrayLike,
+        receivers: ArrayLike,
+        *,
+        dt: float,
+        delay: ArrayLike = 0.0,
+        skip_bad: bool = False,
     ) -> None:
-        self._join([_Arrays(data, Layout(sources, receivers), dt, delay)])
+        self._join([Arrays(data, Layout(sources, receivers), dt, delay)])
+        self._skip_bad = skip_bad
 
     def _join(self, parts: list[Part]) -> None:
         first = parts[0]
@@ -161,8 +81,9 @@ class Survey:
         return survey
 
     def _select(self, wanted: Selector, label: str) -> "Survey":
-        survey = self._of([_Selection(part, wanted) for part in self._parts])
+        survey = self._of([Selection(part, wanted) for part in self._parts])
         survey._parent, survey._delays, survey.name = self._whole, self._delays, f"{self.name}, {label}"
+        survey._skip_bad, survey._largest, survey._notes = self._skip_bad, self._largest, self._notes
         return survey
 
     @property
@@ -197,14 +118,28 @@ class Survey:
             if len(headers):
                 yield headers
 
-    def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _require_sound(self) -> None:
         for part in self._parts:
-            chunks = (part.headers(start, min(start + CHUNK, part.traces)) for start in range(0, part.traces, CHUNK))
-            if part.paths and not any(chunk["source"].any() or chunk["receiver"].any() for chunk in chunks):
-                raise GpuccpError(
-                    f"{part.name}: has no source or receiver coordinates in bytes 73-88. Apply the geometry first."
-                )
+            if part.problems:
+                raise GpuccpError(part.problems[0])
+
+    def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        self._require_sound()
         return ((headers["source"], headers["receiver"]) for headers in self._usable())
+
+    def _numbered(self) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+        for piece in self._pieces(CHUNK):
+            headers = piece.headers()
+            rows = np.flatnonzero(headers["skip"] == 0)
+            yield piece.part.name, piece.start + rows, headers["source"][rows], headers["receiver"][rows]
+
+    @cached_property
+    def _largest(self) -> float:
+        """Samples beyond this are damage: ten million times the usual trace's peak."""
+        numbers = np.linspace(0, self._parts[0].traces - 1, min(self._parts[0].traces, 15)).astype(int).tolist()
+        peaks = np.array([np.abs(Piece(self._parts[0], n, n + 1).decoded()).max() for n in numbers], float)
+        peaks = np.sort(peaks[peaks > 0])
+        return float(np.clip(1e7 * peaks[(len(peaks) - 1) // 2], 1e9, LARGEST_SAMPLE)) if len(peaks) else LARGEST_SAMPLE
 
     def _every_pair(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         return ((headers["source"], headers["receiver"]) for headers in map(Piece.headers, self._pieces(CHUNK)))
@@ -212,7 +147,8 @@ class Survey:
     @cached_property
     def _delays(self) -> tuple[float, float]:
         ends = [end(headers["delay"]) for headers in self._usable() for end in (np.min, np.max)]
-        return float(min(ends, default=0)), float(max(ends, default=0))
+        ends = ends or self._parts[0].headers(0, 1)["delay"].tolist()
+        return float(min(ends)), float(max(ends))
 
     @property
     def delay(self) -> float:
@@ -220,6 +156,7 @@ class Survey:
         return self._delays[0]
 
     def _column(self, name: str) -> np.ndarray:
+        self._require_sound()
         return np.concatenate([piece.headers()[name] for piece in self._pieces(CHUNK)])
 
     @property
@@ -233,11 +170,11 @@ class Survey:
         return self._column("receiver")
 
     def load(self) -> np.ndarray:
-        """Read every trace into a float32 array of shape (traces, samples)."""
-        return np.concatenate([decoded(piece) for piece in self._pieces(1024)])
+        """Read every trace, skipped or not, as float32 of shape (traces, samples). Statics are not applied."""
+        return np.concatenate([piece.decoded() for piece in self._pieces(1024)])
 
     def write(self, path: PathLike, *, ibm: bool = False) -> None:
-        """Write the survey as SEG-Y, in IEEE floats or, with ``ibm``, IBM floats."""
+        """Write the survey as SEG-Y, in IEEE floats or, with ``ibm``, IBM floats. Statics go into the start times."""
         sources, receivers = self.sources, self.receivers
         divisor = coordinate_scalar(sources, receivers)
         shots = np.concatenate([[0], np.cumsum(np.diff(sources, axis=0).any(axis=1))])
@@ -256,25 +193,10 @@ class Survey:
             assert draft
             writer, done = SegyWriter(draft, "prestack traces", [], self.dt, self.samples, ibm=ibm), 0
             for piece in self._pieces(1024):
-                data = decoded(piece)
+                data = piece.decoded()
                 if ibm and not np.isfinite(data).all():
                     raise GpuccpError(f"{path}: IBM floats cannot hold NaN or infinite samples. Write IEEE.")
                 some = {byte: values[done : done + len(data)] for byte, values in words.items()}
-                writer.put(done, data, piece.headers()["delay"], some)
+                headers = piece.headers()
+                writer.put(done, data, headers["delay"] + headers["static"].astype(float).round(4), some)
                 done += len(data)
-
-
-def decoded(piece: Piece) -> np.ndarray:
-    samples = piece.read()
-    return decode(Samples(to_host(samples.words), samples.encoding))
-
-
-def read(files: PathLike | Iterable[PathLike]) -> Survey:
-    """Open prestack SEG-Y as one survey. Only the headers are read until traces are needed.
-
-    Parameters
-    ----------
-    files
-        One path or several. All must have the same sample interval and count.
-    """
-    return Survey._of([PrestackFile(path) for path in as_paths(files)])

@@ -7,7 +7,8 @@ import numpy as np
 from kernels_cuda.records import Samples
 
 from ..acquisition.grid import Grid
-from ..acquisition.survey import Part, Survey, Wrapped
+from ..acquisition.parts import Part, Wrapped
+from ..acquisition.survey import Survey
 from ..compute.arrays import to_host
 from ..compute.backends import Backend
 from ..imaging.axis import TimeAxis

@@ -28,6 +28,7 @@ from .reciprocal import Pair, image_pair, reciprocal_pairs
 _SHARES = np.linspace(0.1, 0.94, 841)  # g / (1 + g), for the trial ratios
 _TRIALS = _SHARES / (1 - _SHARES)
 _SIGNIFICANT = 6.0  # standard deviations, over all pairs
+_HOP = 0.03
 _TILES_ON_A_LINE = 10  # to each side
 
 
@@ -134,9 +135,14 @@ class _Search:
                 raise _NoRatio("the spread is one-sided, so no tile has a reciprocal")
             share, error, time, used = self.measure(pairs, ratio)
             snapshots = snapshots or [self.snapshot(used[0], ratio)]
+            step = share - ratio / (1 + ratio)
+            settled = abs(step) < max(error, 0.0011)
+            if done > 1 and step * (history[-1] - history[-2]) < 0 and abs(step) < _HOP:
+                # Traces that change bins make it hop between two values. The truth is somewhere between.
+                settled, share, error = True, share - step / 2, float(np.hypot(error, step / 2))
             history.append(float(share / (1 - share)))
             progress(done + 1, rounds)
-            if settled := abs(share - ratio / (1 + ratio)) < max(error, 0.0011):
+            if settled:
                 break
         if not settled:
             if np.ptp(np.log(history[-3:])) > 0.2 and rounds > 2:

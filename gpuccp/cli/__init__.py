@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 _COMMANDS = {
+    "info": ("input", "Say what files hold, and what looks wrong."),
     "stack": ("imaging", "Stack by common conversion point."),
     "migrate": ("imaging", "Migrate by equivalent offset."),
     "gathers": ("imaging", "Write CCSP gathers, or CCP gathers by offset class."),

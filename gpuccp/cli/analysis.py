@@ -6,12 +6,12 @@ from typing import Any
 
 import gpuccp
 
-from ..acquisition.survey import read
 from ..earth.conversion import Binning
 from ..formats.output import check_outputs
 from ..imaging.ccp import Nmo
 from ..imaging.gathers import Kind
 from .console import print_json, print_table, progress_bar, write_outputs
+from .input import InputFlags
 from .options import (
     Files,
     MachineFlags,
@@ -42,6 +42,7 @@ def velocity(
     velocities: VelocityFlags = VelocityFlags(),
     operator: OperatorFlags = OperatorFlags(),
     traces: TraceFlags = TraceFlags(),
+    source: InputFlags = InputFlags(),
     machine: MachineFlags = MachineFlags(),
 ) -> None:
     """Pick Vs by semblance on CCSP gathers.
@@ -74,7 +75,7 @@ def velocity(
     check_outputs([output, plot], [*files, velocities.velocity])
     keywords = operator.keywords() | traces.keywords() | machine.keywords()
     keywords |= {"at": [numbers("--at", text) for text in at or []], "bin": numbers("--bin", bin)}
-    model, survey = velocities.required(), read(files)
+    model, survey = velocities.required(), source.read(files, [output, plot])
     with progress_bar("velocity") as progress:
         found = gpuccp.velocity(survey, model, kind=kind, rounds=rounds, progress=progress, **keywords)
     write_outputs(found, [output], plot)
@@ -115,6 +116,7 @@ def vpvs(
     velocities: VelocityFlags = VelocityFlags(),
     lines: LineFlags = LineFlags(),
     traces: TraceFlags = TraceFlags(),
+    source: InputFlags = InputFlags(),
     machine: MachineFlags = MachineFlags(),
 ) -> None:
     """Find the Vp/Vs for binning, from reciprocal offset-vector tiles.
@@ -148,7 +150,7 @@ def vpvs(
     keywords: dict[str, Any] = traces.keywords() | machine.keywords()
     keywords |= {"bin": numbers("--bin", bin), "rounds": rounds, "nmo": nmo}
     keywords["windows"] = window and [numbers("--window", text) for text in window]
-    model, survey = velocities.model(), read(files)
+    model, survey = velocities.model(), source.read(files, [plot])
     keywords["tiling"] = gpuccp.tiles(survey, ratio=2.0, **vars(lines))
     with progress_bar("vpvs") as progress:
         found = gpuccp.vpvs(survey, model, binning=binning, ratio=ratio, progress=progress, **keywords)

@@ -7,11 +7,11 @@ from typing import Any
 
 import gpuccp
 
-from ..acquisition.survey import read
 from ..formats.output import check_outputs
 from ..imaging.ccp import Method, Nmo
 from ..imaging.gathers import Kind
 from .console import print_rows, progress_bar, report_rows, write_outputs
+from .input import InputFlags
 from .options import (
     BinningFlags,
     Files,
@@ -32,6 +32,7 @@ from .tiling import TileFlags
 def _make(
     function: Callable[..., Any],
     files: list[Path],
+    source: InputFlags,
     model: gpuccp.VelocityModel | None,
     outputs: list[Path | None],
     picture: PlotFlags,
@@ -55,7 +56,7 @@ def _make(
         print_rows({**result._origin.notes, "grid": result.grid or "none", **report_rows(result.report), **wrote})
 
     started = time.perf_counter()
-    tiles.run(job, read(files), model, keywords.get("ratio"), [*outputs, picture.plot])
+    tiles.run(job, source.read(files, [*outputs, picture.plot]), model, keywords.get("ratio"), [*outputs, picture.plot])
 
 
 def stack(
@@ -73,6 +74,7 @@ def stack(
     traces: TraceFlags = TraceFlags(),
     tiles: TileFlags = TileFlags(),
     picture: PlotFlags = PlotFlags(),
+    source: InputFlags = InputFlags(),
     machine: MachineFlags = MachineFlags(),
 ) -> None:
     """Stack by common conversion point.
@@ -83,7 +85,7 @@ def stack(
     Parameters
     ----------
     files
-        Prestack SEG-Y, in any trace order. Several files are one survey.
+        Prestack SEG-Y or SU, in any trace order. Several files are one survey.
     output
         SEG-Y file for the stack.
     fold
@@ -94,7 +96,9 @@ def stack(
         samples solves for every sample's conversion point: slow, and there as a check.
     """
     groups = [grid, rule, sharing, traces, machine]
-    _make(gpuccp.stack, files, velocities.model(), [output, fold], picture, tiles, groups, nmo=nmo, method=method)
+    _make(
+        gpuccp.stack, files, source, velocities.model(), [output, fold], picture, tiles, groups, nmo=nmo, method=method
+    )
 
 
 def migrate(
@@ -109,6 +113,7 @@ def migrate(
     traces: TraceFlags = TraceFlags(),
     tiles: TileFlags = TileFlags(),
     picture: PlotFlags = PlotFlags(),
+    source: InputFlags = InputFlags(),
     machine: MachineFlags = MachineFlags(),
 ) -> None:
     """Migrate by equivalent offset.
@@ -119,7 +124,7 @@ def migrate(
     Parameters
     ----------
     files
-        Prestack SEG-Y without moveout correction, in any trace order.
+        Prestack SEG-Y or SU without moveout correction, in any trace order.
     output
         SEG-Y file for the image.
     max_frequency
@@ -129,6 +134,7 @@ def migrate(
     _make(
         gpuccp.migrate,
         files,
+        source,
         velocities.required(),
         [output, None],
         picture,
@@ -153,6 +159,7 @@ def gathers(
     operator: OperatorFlags = OperatorFlags(),
     rule: BinningFlags = BinningFlags(),
     traces: TraceFlags = TraceFlags(),
+    source: InputFlags = InputFlags(),
     machine: MachineFlags = MachineFlags(),
 ) -> None:
     """Write CCSP gathers, or CCP gathers by offset class.
@@ -163,7 +170,7 @@ def gathers(
     Parameters
     ----------
     files
-        Prestack SEG-Y without moveout correction, in any trace order.
+        Prestack SEG-Y or SU without moveout correction, in any trace order.
     output
         SEG-Y file for the gathers.
     kind
@@ -180,5 +187,14 @@ def gathers(
     keywords = {"kind": kind, "max_offset": max_offset, "unfiltered": unfiltered, "flatten": flatten}
     places, groups = [numbers("--at", text) for text in at] if at else None, [grid, operator, rule, traces, machine]
     _make(
-        gpuccp.gathers, files, velocities.required(), [output], PlotFlags(), TileFlags(), groups, at=places, **keywords
+        gpuccp.gathers,
+        files,
+        source,
+        velocities.required(),
+        [output],
+        PlotFlags(),
+        TileFlags(),
+        groups,
+        at=places,
+        **keywords,
     )

@@ -14,6 +14,7 @@ from ..formats.output import check_outputs, staged
 from ..formats.table import is_text
 from ..planning.fold import FoldBinning, Wave
 from .console import print_json, print_rows, print_table, progress_bar, write_outputs
+from .input import InputFlags
 from .options import (
     GridFlags,
     Numbers,
@@ -48,11 +49,13 @@ class LayoutFlags:
     receiver_lines: int | None = None
     """Every one is live for every shot."""
 
-    def geometry(self, files: list[Path] | None, receiver_interval: float | None, lines: LineFlags) -> Any:
+    def geometry(
+        self, files: list[Path] | None, receiver_interval: float | None, lines: LineFlags, source: InputFlags
+    ) -> Any:
         if files:
             if self != LayoutFlags():
                 raise GpuccpError("Give the geometry as files or as parameters, not both.")
-            return gpuccp.Layout.read(files) if is_text(files[0]) else gpuccp.read(files)
+            return gpuccp.Layout.read(files) if is_text(files[0]) else source.read(files, [])
         given = vars(self) | vars(lines) | {"receiver_interval": receiver_interval}
         needed = ["shots", "shot_interval", "channels", "receiver_interval"]
         if orthogonal := self.shot_lines is not None or self.receiver_lines is not None:
@@ -84,6 +87,7 @@ def fold(
     grid: GridFlags = GridFlags(),
     sharing: SharingFlags = SharingFlags(),
     tiles: TileFlags = TileFlags(),
+    source: InputFlags = InputFlags(),
 ) -> None:
     """Map fold, offsets and azimuths, from geometry alone.
 
@@ -138,7 +142,7 @@ def fold(
     if wave == "sp" and tiles.tile and tiles.tile_ratio is None:
         raise GpuccpError("S-P tiles need --tile-ratio, which for them is Vs/Vp.")
     used = 1.0 if binning == "midpoint" else keywords["ratio"]
-    tiles.run(job, layout.geometry(files, sharing.receiver_interval, tiles), model, used, [output, plot])
+    tiles.run(job, layout.geometry(files, sharing.receiver_interval, tiles, source), model, used, [output, plot])
     if json:
         print_json({"tiles": summaries} if tiles.tile == "each" else summaries[0])
 
@@ -171,6 +175,7 @@ def tiles(
     receiver_interval: float | None = None,
     layout: LayoutFlags = LayoutFlags(),
     lines: LineFlags = LineFlags(),
+    source: InputFlags = InputFlags(),
     velocities: VelocityFlags = VelocityFlags(),
 ) -> None:
     """Design P-S offset-vector tiles, and number the traces by tile.
@@ -196,7 +201,7 @@ def tiles(
     PlotFlags(plot=plot).view()
     inputs = [*(files or []), velocities.velocity]
     check_outputs([output, plot], inputs)
-    geometry = layout.geometry(files, receiver_interval, lines)
+    geometry = layout.geometry(files, receiver_interval, lines, source)
     tiling = gpuccp.tiles(geometry, velocities.model(), ratio=ratio, **vars(lines))
     with staged(output, plot, inputs=[*inputs, *geometry._paths]) as (table, picture):
         if table:

@@ -15,6 +15,7 @@ from .trace_file import FILE_HEADER, IBM, IEEE, TRACE_HEADER
 FORMAT_VERSION = 1
 MOST_SAMPLES = 65535
 _BLOCK_BYTES = 2 << 20
+_SAFE = str.maketrans("[]!^|", "()???")  # readers disagree on these in EBCDIC
 _WORD_TYPES = {
     TraceField.TraceIdentificationCode: ">i2",
     TraceField.NStackedTraces: ">i2",
@@ -60,7 +61,9 @@ def _text_header(kind: str, notes: Iterable[str]) -> bytes:
     lines = [
         part
         for note in (*lines, *notes)
-        for part in textwrap.wrap("".join(c if " " <= c <= "~" else "?" for c in note), 76, max_lines=6)
+        for part in textwrap.wrap(
+            "".join(c if " " <= c <= "~" else "?" for c in note).translate(_SAFE), 76, max_lines=6
+        )
     ]
     lines = [*(lines + [""] * 38)[:38], "SEG Y REV1", "END TEXTUAL HEADER"]
     return "".join(f"C{number:2d} {line:<76}" for number, line in enumerate(lines, 1)).encode("cp037")

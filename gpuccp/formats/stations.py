@@ -46,6 +46,9 @@ class Stations:
     def _starts(self) -> np.ndarray:
         return np.concatenate([[0], np.cumsum(self.relations["count"])])
 
+    def __bool__(self) -> bool:
+        return True  # a table of receivers' statics has no traces
+
     def __len__(self) -> int:
         return int(self._starts[-1])
 

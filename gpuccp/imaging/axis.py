@@ -26,12 +26,13 @@ class TimeAxis:
 
     @classmethod
     def of(cls, survey: Survey) -> "TimeAxis":
+        survey._require_sound()
         earliest, latest = survey._delays
         samples = survey.samples + int(np.floor((latest - earliest) / survey.dt + 1e-6))
         if samples > MOST_SAMPLES:
             raise GpuccpError(
                 f"{survey.name}: traces of {survey.samples:,} samples that start from {earliest:g} to {latest:g} s "
-                f"need {samples:,} output samples, over the limit of {MOST_SAMPLES:,}. Shorten or resample them."
+                f"need {samples:,} output samples, over the limit of {MOST_SAMPLES:,}. Shorten them, or give --delay."
             )
         return cls(earliest, survey.dt, samples, survey.samples, latest + survey.dt * (survey.samples - 1))
 
@@ -54,7 +55,7 @@ class TimeAxis:
 
     def lag(self, headers: np.ndarray) -> np.ndarray:
         """Input sample number minus output sample number. Whole lags stay whole."""
-        return np.round((self.start - headers["delay"]) / self.dt, 5)
+        return np.round((self.start - headers["delay"] - headers["static"]) / self.dt, 4)
 
 
 def polarity_gain(polarity: Polarity, inline_offset: np.ndarray) -> np.ndarray | float:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from kernels_cuda.records import LARGEST_SAMPLE
-
 from ..acquisition.layout import CHUNK
+from ..acquisition.parts import Piece
 from ..acquisition.spread import position_hash
-from ..acquisition.survey import Piece, Survey, decoded
+from ..acquisition.survey import Survey
 
 _SAMPLED_TRACES = 64
 
@@ -23,8 +22,8 @@ def band_edges(survey: Survey) -> tuple[float, float]:
             chosen.append((int(hashes[n]), Piece(piece.part, trace, trace + 1)))
         chosen = sorted(chosen, key=lambda entry: entry[0])[:_SAMPLED_TRACES]
     with np.errstate(invalid="ignore"):
-        data = np.concatenate([decoded(piece) for _, piece in chosen]).astype(float)
-    data = data[(np.abs(data) <= LARGEST_SAMPLE).all(axis=1)]
+        data = np.concatenate([piece.decoded() for _, piece in chosen]).astype(float)
+    data = data[(np.abs(data) <= survey._largest).all(axis=1)]
     data = (data - data.mean(axis=1, keepdims=True)) * np.hanning(survey.samples + 2)[1:-1] ** 0.25
     power = np.abs(np.fft.rfft(data, max(survey.samples, 256))) ** 2
     # Each trace counts alike, but for those that hold next to nothing.

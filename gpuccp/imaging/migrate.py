@@ -15,6 +15,7 @@ from .axis import Polarity
 from .ccp import CcpRules
 from .ccsp import CcspPlan, CcspRules
 from .origin import Origin
+from .sides import warn_if_sides_cancel
 from .stack import stack_grid
 from .streaming import Progress, execute, require_memory
 from .volume import Volume
@@ -89,5 +90,6 @@ def migrate(
     data, fold, report = execute(survey, plan, engine, progress)
     data = data.reshape(*grid.shape, -1)
     fold = namespace(fold).broadcast_to(fold.reshape(*grid.shape, 1), data.shape)
+    warn_if_sides_cancel(survey, model, polarity, grid.azimuth)
     made = Origin.of("migrated image", survey, model, like, plan.notes)
     return Volume(data, fold, grid, plan.axis.dt, plan.axis.start, report, made)

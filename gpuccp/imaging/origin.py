@@ -20,7 +20,11 @@ class Origin:
         cls, kind: str, survey: Geometry, model: VelocityModel | None, like: PathLike | None, notes: dict[str, str]
     ) -> "Origin":
         inputs = (*survey._paths, *(model._paths if model else ()), like)
-        return cls(kind, {"input": survey.name, "velocities": str(model or "none"), **notes}, inputs)
+        return cls(
+            kind,
+            {"input": survey.name, **dict(getattr(survey, "_notes", ())), "velocities": str(model or "none"), **notes},
+            inputs,
+        )
 
     @property
     def lines(self) -> list[str]:

@@ -9,7 +9,8 @@ from cpu_fallback.reference import NumpyBackend
 from kernels_cuda.records import Encoding, Samples
 
 from ..acquisition.gridding import GridRequest
-from ..acquisition.survey import Survey, _Arrays
+from ..acquisition.parts import Arrays
+from ..acquisition.survey import Survey
 from ..compute.backends import Backend
 from ..earth.conversion import Reflectors
 from ..earth.velocity import VelocityModel
@@ -25,7 +26,7 @@ _LAYERS = VelocityModel([0, 90, 210], [1900, 1700, 2900], [650, 560, 1500])
 _GRID = GridRequest(bin=(25, 40), origin=(3, 7), azimuth=70)
 
 
-class _IbmArrays(_Arrays):
+class _IbmArrays(Arrays):
     def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples:
         words = to_ibm(super().read(start, stop).words.view(np.float32))
         return Samples(words.byteswap(), Encoding.IBM | Encoding.SWAPPED, rows)

@@ -15,6 +15,7 @@ from .ccp import CcpPlan, CcpRules, Method, Nmo
 from .footprint import Footprint, ShareBy, ShareRadius
 from .gaps import warn_of_gaps
 from .origin import Origin
+from .sides import warn_if_sides_cancel
 from .streaming import Progress, execute
 from .volume import Volume
 
@@ -102,6 +103,7 @@ def stack(
     image = run_stack(survey, rules, GridRequest(grid, like, bin, origin, azimuth), engine, progress)
     if not survey._parent:  # one tile alone is expected to be patchy
         warn_of_gaps(image, survey.name)
+    warn_if_sides_cancel(survey, None if nmo == "none" else model, polarity, image.grid.azimuth)
     return image
 
 

@@ -3,15 +3,16 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from kernels_cuda.records import LARGEST_SAMPLE, UNUSABLE
+from kernels_cuda.records import UNUSABLE
 
 from ..acquisition.layout import Geometry
-from ..acquisition.survey import Piece, Survey
+from ..acquisition.parts import Piece
+from ..acquisition.survey import Survey
 from ..compute.arrays import to_host
 from ..compute.backends import Accumulator, Backend
 from ..compute.memory import free_memory, in_words
@@ -49,12 +50,16 @@ class Report:
     samples_unshared: int = 0
     seconds: float = 0.0
 
-    def _count(self, piece: Piece, rows: np.ndarray, outcomes: np.ndarray) -> None:
+    def _count(self, survey: Survey, piece: Piece, rows: np.ndarray, outcomes: np.ndarray) -> None:
         if len(bad := rows[outcomes["first_live"] == UNUSABLE]):
-            raise GpuccpError(
-                f"{piece.part.name}: NaN, infinite or huge (over {LARGEST_SAMPLE:g}) samples in "
-                f"trace{'s' * (len(bad) > 1)} {listing(bad + piece.start + 1)}. Repair or remove them."
+            message = (
+                f"{piece.part.name}: NaN, infinite or huge (over {survey._largest:.0e}) samples in "
+                f"trace{'s' * (len(bad) > 1)} {listing(bad + piece.start + 1)}."
             )
+            if not survey._skip_bad:
+                raise GpuccpError(f"{message} Give --skip-bad to leave such traces out, or raise --largest-sample.")
+            self.traces_skipped["with bad samples"] += len(bad)
+            outcomes = outcomes[outcomes["first_live"] != UNUSABLE]
         unused = outcomes["landed"] == 0
         empty = outcomes["first_live"] == piece.part.samples
         reasons = {
@@ -113,7 +118,7 @@ def execute(survey: Survey, plan: Plan, backend: Backend, progress: Progress | N
 
     def account(finished: list[np.ndarray]) -> None:
         for outcomes in finished:
-            report._count(*waiting.popleft(), outcomes)
+            report._count(survey, *waiting.popleft(), outcomes)
             if progress:
                 progress(report.traces_used + report.traces_skipped.total(), survey.traces)
 
@@ -126,7 +131,9 @@ def execute(survey: Survey, plan: Plan, backend: Backend, progress: Progress | N
                 report.traces_skipped += Counter({kind.reason: int(counts[kind]) for kind in Skip})
                 if len(rows := np.flatnonzero(headers["skip"] == 0)):
                     waiting.append((piece, rows))
-                    account(accumulator.add(piece.read(rows), plan.traces(headers[rows])))
+                    account(
+                        accumulator.add(replace(piece.read(rows), largest=survey._largest), plan.traces(headers[rows]))
+                    )
         finally:
             last = accumulator.drain()  # after an error too: a device must not be left using our buffers
         account(last)

@@ -48,7 +48,7 @@ def draw_section(axes: Axes, image: "Volume", cut: tuple[Any, Any], values: np.n
     axis = int(np.abs(points[1] - points[0]).argmax())
     axes.set(xlabel=f"{'xy'[axis]} (m)", ylabel="vertical P-S time (s)")
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_locator(MaxNLocator(5 if axes.get_position().width > 0.3 else 3))
     shown = np.ma.masked_where(to_host(image.fold[cut]) == 0, values).T
     extent = (points[0, axis], points[1, axis], *time_extent(image.times, image.dt))
     return axes.imshow(shown, extent=extent, aspect="auto", interpolation="nearest", **style)

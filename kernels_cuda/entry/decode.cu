@@ -3,7 +3,7 @@
 
 // A warp per trace: decodes it, and starts its outcome.
 extern "C" __global__ void decode_traces(const unsigned* words, const int* rows, int encoding, int traces, int count,
-                                         float* samples, Outcome* outcomes) {
+                                         float largest, float* samples, Outcome* outcomes) {
   const Index trace = warp_number();
   if (trace >= traces) return;
   int first = count;
@@ -11,7 +11,7 @@ extern "C" __global__ void decode_traces(const unsigned* words, const int* rows,
   for (int k = lane(); k < count; k += kWarp) {
     const float value = decode(words[(Index)rows[trace] * count + k], encoding);
     samples[trace * count + k] = value;
-    unusable |= is_unusable(value);
+    unusable |= is_unusable(value, largest);
     if (is_nonzero(value)) first = lesser(first, k);
   }
   if (unusable) first = kUnusable;

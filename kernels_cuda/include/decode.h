@@ -19,4 +19,4 @@ template <class Word> KERNEL auto decode(Word w, int encoding) {
 
 // Denormals count as zero: the GPU flushes them, and every back end must give the same fold.
 template <class Real> KERNEL auto is_nonzero(Real v) { return (v >= 1.17549435e-38f) | (v <= -1.17549435e-38f); }
-template <class Real> KERNEL auto is_unusable(Real v) { return !((v <= kLargestSample) & (v >= -kLargestSample)); }
+template <class Real> KERNEL auto is_unusable(Real v, float largest) { return !((v <= largest) & (v >= -largest)); }

@@ -103,5 +103,4 @@ struct ScatterJob {
 };
 
 constexpr int kUnusable = -1;
-constexpr float kLargestSample = 1e30f;
 constexpr int kSwapped = 1, kIbm = 2;

@@ -1,0 +1,124 @@
+"""The flags that say how to read files, and ``gpuccp info``."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+import gpuccp
+
+from ..errors import GpuccpWarning
+from ..formats.options import Component, Endian, FileFormat, SampleFormat, Units
+from ..formats.output import check_outputs
+from .console import print_json, print_rows, progress_bar
+from .options import Files, PlotFlags, flags, numbers
+
+SeveralFiles = Annotated[list[Path] | None, Parameter(consume_multiple=True)]
+
+
+@flags("Input (each is by default found from the files)")
+@dataclass(frozen=True, kw_only=True)
+class InputFlags:
+    format: FileFormat | None = None
+    """The kind of file."""
+    endian: Endian | None = None
+    """Its byte order."""
+    sample_format: SampleFormat | None = None
+    """What the samples really are."""
+    samples: int | None = None
+    """Samples in a trace."""
+    dt: float | None = None
+    """The sample interval, s."""
+    delay: float | None = None
+    """The time of every trace's first sample, s."""
+    time_scalar: int | None = None
+    """For the delay and the statics, in place of byte 215. Negative divides."""
+    whole_traces: bool = False
+    """Use the whole traces of a file that is cut short."""
+    coordinate_bytes: str | None = None
+    """SX,SY,GX,GY: the first bytes of the coordinates, in place of 73,77,81,85."""
+    coordinate_scalar: float | None = None
+    """In place of byte 71. Negative divides."""
+    units: Units | None = None
+    """Of the coordinates. This also says that they are not geographic."""
+    geometry: SeveralFiles = None
+    """SPS files to take the positions from, by field record (byte 9) and channel (13)."""
+    ignore_trace_codes: bool = False
+    """Take every trace as live and of one component, whatever byte 29 says."""
+    skip_traces: str | None = None
+    """N,N,...: traces to leave out, counted from 1."""
+    skip_bad: bool = False
+    """Leave out and count traces with NaN or huge samples."""
+    largest_sample: float | None = None
+    """What counts as huge."""
+    component: Component | None = None
+    """The one to use. radial and transverse are made by rotation if need be."""
+    crossline: SeveralFiles = None
+    """A file of the crossline component for each FILE, which then holds the inline one."""
+    sensor_azimuth: float | None = None
+    """The inline sensor's direction, degrees clockwise from north."""
+    sensor_azimuth_word: str | None = None
+    """BYTE,SIZE,SCALE: the header word that holds it instead. The size defaults to 4, and the scale to 1."""
+    crossline_left: bool = False
+    """The crossline sensor points to the left of the inline one, not to the right."""
+    statics: str | None = None
+    """Apply source and receiver statics: headers (bytes 99 and 101), sps, or a table of type,x,y,static."""
+    statics_sign: int = 1
+    """With 1 a positive static makes events later; with -1, earlier."""
+
+    def read(self, files: list[Path], outputs: list[Path | None]) -> gpuccp.Survey:
+        """Open the survey, and refuse outputs that would overwrite any of its files."""
+        keywords: dict[str, Any] = dict(vars(self))
+        for name in ("coordinate_bytes", "skip_traces", "sensor_azimuth_word"):
+            keywords[name] = numbers(f"--{name.replace('_', '-')}", keywords[name])
+        check_outputs(outputs, files)
+        survey = gpuccp.read(files, **{name: value for name, value in keywords.items() if value is not None})
+        check_outputs(outputs, survey._paths)
+        return survey
+
+
+def info(files: Files, /, *, plot: Path | None = None, json: bool = False, source: InputFlags = InputFlags()) -> None:
+    """Say what files hold, and what looks wrong.
+
+    Reads every header and every sample, just as the other commands do.
+
+    Parameters
+    ----------
+    files
+        SEG-Y or SU. Several files are one survey.
+    plot
+        Draw the survey's map and a gather, to this .png, .pdf or .svg file.
+    json
+        Print it as JSON.
+    """
+    PlotFlags(plot=plot).view()
+    with warnings.catch_warnings(action="ignore", category=GpuccpWarning):  # they are among the problems
+        survey = source.read(files, [plot])
+    with progress_bar("info") as progress:
+        found = gpuccp.info(survey, progress=progress)
+    if plot:
+        found.plot(plot)
+    if json:
+        print_json(found)
+        return
+    rows = {}
+    for n, file in enumerate(found.files, 1):
+        components = ", ".join(f"{count:,} {name}" for name, count in file["components"].items()) or "no"
+        rows[f"file {n}"] = (
+            "{name}: {format}, {endian}-endian, {sample_format} samples; ".format(**file) + f"{components} traces"
+        )
+    skipped = ", ".join(f"{count:,} {reason}" for reason, count in found.skipped.items())
+    rows["traces"] = f"{found.traces:,}" + f", of which {skipped}" * bool(skipped)
+    rows["samples"] = f"{found.samples:,} at {found.dt * 1e3:g} ms, from {found.delay:g} s"
+    rows["amplitude"] = f"RMS {found.rms:.6g}, peak {found.peak:.6g}"
+    if geometry := found.geometry:
+        rows |= {name: "{:.1f} to {:.1f} m".format(*geometry[name]) for name in ("x", "y", "offset")}
+        interval, azimuth = geometry["receiver_interval"], geometry["azimuth"]
+        rows["layout"] = "2-D line" if geometry["line"] else "3-D"
+        rows["layout"] += f", receivers {interval:g} m apart" if interval else ""
+        rows["layout"] += "" if azimuth is None else f", azimuth {azimuth:.1f}"
+    print_rows(
+        rows | ({f"problem {n}": text for n, text in enumerate(found.problems, 1)} or {"problems": "none found"})
+    )

@@ -1,0 +1,78 @@
+"""What a user can say about input files, in place of each guess. :func:`gpuccp.read` describes them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from ..errors import GpuccpError, require_choice, require_positive
+
+FileFormat = Literal["segy", "su"]
+Endian = Literal["big", "little"]
+SampleFormat = Literal["ibm", "ieee", "float64", "int32", "int24", "int16", "int8"]
+Units = Literal["m", "ft"]
+Component = Literal["radial", "transverse", "inline", "crossline", "vertical", "rotated-vertical", "pressure"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    format: FileFormat | None = None
+    endian: Endian | None = None
+    sample_format: SampleFormat | None = None
+    samples: int | None = None
+    dt: float | None = None
+    delay: float | None = None
+    time_scalar: int | None = None
+    whole_traces: bool = False
+    coordinate_bytes: Sequence[int] | None = None
+    coordinate_scalar: float | None = None
+    units: Units | None = None
+    ignore_trace_codes: bool = False
+    skip_traces: Sequence[int] = ()
+    component: Component | None = None
+    sensor_azimuth: float | None = None
+    sensor_azimuth_word: Sequence[float] | None = None
+    header_statics: bool = False
+    statics_sign: int = 1
+
+    def __post_init__(self) -> None:
+        choices = {
+            "format": FileFormat,
+            "endian": Endian,
+            "sample_format": SampleFormat,
+            "units": Units,
+            "component": Component,
+        }
+        for name, allowed in choices.items():
+            if getattr(self, name) is not None:
+                require_choice(name, getattr(self, name), allowed)
+        for name in ("samples", "dt"):
+            if getattr(self, name) is not None:
+                require_positive(name, getattr(self, name))
+        for name in ("delay", "coordinate_scalar", "sensor_azimuth"):
+            if not abs(getattr(self, name) or 0) <= 1e6:
+                raise GpuccpError(f"{name} must be a finite number of ordinary size, not {getattr(self, name):g}.")
+        if self.dt and self.dt > 0.1:
+            raise GpuccpError(f"dt is {self.dt:g} s. Is it in milliseconds? Give it in seconds.")
+        if self.statics_sign not in (1, -1):
+            raise GpuccpError(f"statics_sign must be 1 or -1, not {self.statics_sign}.")
+        places = self.coordinate_bytes
+        if places is not None and (len(places) != 4 or any(byte not in range(1, 238) for byte in places)):
+            raise GpuccpError("coordinate_bytes are four bytes from 1 to 237: source x and y, and receiver x and y.")
+        if any(not (number >= 1 and number % 1 == 0) for number in self.skip_traces):
+            raise GpuccpError("skip_traces are whole trace numbers, counted from 1.")
+        if self.sensor_azimuth_word is not None:
+            byte, size, scale = self.azimuth_word
+            if (
+                size not in (2, 4)
+                or byte not in range(1, 242 - int(size))
+                or not math.isfinite(scale)
+                or self.sensor_azimuth is not None
+            ):
+                raise GpuccpError("Give sensor_azimuth, or sensor_azimuth_word as BYTE[,2 or 4[,degrees a unit]].")
+
+    @property
+    def azimuth_word(self) -> tuple[float, float, float]:
+        given = list(self.sensor_azimuth_word or ())
+        byte, size, scale = (given + [0, 4, 1][len(given) :])[:3]
+        return byte, size, scale
