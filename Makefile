@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/gpuccp demo
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
 # The emulated CUDA kernels again, under the address and thread sanitizers.
 sanitize: .venv/installed-test

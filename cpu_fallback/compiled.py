@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels_cuda.records import FRACTION, OUTCOME, WINDOW, Samples, ScatterTables, StackTables, padded_rows
+from kernels_cuda.records import FRACTION, OUTCOME, WINDOW, Samples, ScatterTables, StackTables, padded_rows, share_of
 
 from .reference import traces as reference
 
@@ -45,7 +45,7 @@ class CpuBackend:
     """Compiled kernels on ``threads`` threads."""
 
     name = "cpu"
-    piece_bytes = 256 << 20
+    piece_bytes, expansion, step_work = 256 << 20, 1, 3e9
 
     def __init__(self, threads: int, instructions: str | None = None) -> None:
         instructions = instructions or instruction_sets()[-1]
@@ -70,6 +70,9 @@ class CpuBackend:
         self.in_slices(work, levels.size)
         return fractions.T, delays.T
 
+    def free_bytes(self) -> float:
+        return np.inf
+
     def stacker(self, tables: StackTables) -> "CpuStacker":
         return CpuStacker(self, tables)
 
@@ -89,7 +92,7 @@ class CpuStacker:
         self._fraction_range = float(fractions.min()), float(fractions.max())
         self._deep_fraction = fractions[len(fractions) * 2 // 3, -1]
 
-    def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]:
+    def add(self, samples: Samples, traces: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
         tables, window = self._tables, self._tables.job["window"][0]
         rows, columns = (
             np.clip(
@@ -135,6 +138,9 @@ class CpuStacker:
     def drain(self) -> list[np.ndarray]:
         return []
 
+    def totals(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._sums, self._fold
+
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         sums, fold = (array.reshape(-1, array.shape[-1]) for array in (self._sums, self._fold))
         self._backend.in_slices(lambda some: self._backend.kernels.normalise(sums[some], fold[some]), len(sums))
@@ -150,27 +156,39 @@ class CpuScatterer:
         self._output = np.zeros(tables.shape, np.float32)
         self._fold = np.zeros(len(tables.points), np.int32)
         self._filtered = np.empty(0, np.float32)
+        self._given: np.ndarray | None = None
 
-    def add(self, samples: Samples, pairs: np.ndarray) -> list[np.ndarray]:
+    def _filter(self, samples: Samples, pairs: np.ndarray) -> None:
         backend, tables, job = self._backend, self._tables, _bytes(self._tables.job)
-        order = _neighbours_together(pairs)
-        pairs, rows, outcomes = pairs[order], samples.row_numbers[order], np.zeros(len(pairs), OUTCOME)
+        self._given, self._order = pairs, _neighbours_together(pairs)
+        self._pairs, rows, self._outcomes = (
+            pairs[self._order],
+            samples.row_numbers[self._order],
+            np.zeros(len(pairs), OUTCOME),
+        )
         if len(self._filtered) < len(pairs):
+            self._filtered = np.empty(0, np.float32)  # never both at once
             self._filtered = padded_rows(len(pairs), tables.job["bands"][0], tables.job["samples"][0])
-        filtered = self._filtered[: len(pairs)]
 
         def filter_some(some: slice) -> None:
-            piece = _input(samples, rows[some]), _bytes(pairs[some])
-            backend.kernels.filter(job, tables.taps, *piece, _bytes(outcomes[some]), filtered[some])
+            piece = _input(samples, rows[some]), _bytes(self._pairs[some]), _bytes(self._outcomes[some])
+            backend.kernels.filter(job, tables.taps, *piece, self._filtered[: len(pairs)][some])
 
         backend.in_slices(filter_some, len(pairs))
+
+    def add(self, samples: Samples, pairs: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
+        if pairs is not self._given:  # the shares of one piece come one after another
+            self._filter(samples, pairs)
+        backend, tables, some = self._backend, self._tables, slice(*share_of(len(self._fold), share))
         moveout = np.empty(0, np.float32) if tables.moveout is None else tables.moveout
-        points = tables.profiles, moveout, _bytes(tables.points), np.zeros(1, np.int64)
-        piece = _bytes(pairs), filtered, _bytes(outcomes)
+        points = _bytes(tables.job), tables.profiles, moveout, _bytes(tables.points[some]), np.zeros(1, np.int64)
+        piece = _bytes(self._pairs), self._filtered[: len(pairs)], _bytes(self._outcomes)
         backend.in_parallel(
-            lambda _: backend.kernels.gather(job, *points, *piece, self._output, self._fold), range(backend.threads)
+            lambda _: backend.kernels.gather(*points, *piece, self._output[some], self._fold[some]),
+            range(backend.threads),
         )
-        outcomes[order] = outcomes.copy()
+        outcomes = np.empty_like(self._outcomes)
+        outcomes[self._order] = self._outcomes
         return [outcomes]
 
     def drain(self) -> list[np.ndarray]:
@@ -178,6 +196,8 @@ class CpuScatterer:
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         return self._output, self._fold
+
+    totals = finish
 
 
 def _neighbours_together(pairs: np.ndarray) -> np.ndarray:

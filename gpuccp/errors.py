@@ -11,6 +11,10 @@ class GpuccpError(ValueError):
     """Input that cannot give a right answer. The message names the cause and the remedy."""
 
 
+class BadSamples(GpuccpError):
+    """A trace holds NaN or huge samples."""
+
+
 class EmptyOutput(GpuccpError):
     """No trace gave anything to the output."""
 

@@ -6,7 +6,7 @@ import cupy
 import numpy as np
 
 from .device import WARP, Kernels, Pipeline, upload
-from .records import OWN_BIN, Samples, ScatterTables, StackTables
+from .records import OWN_BIN, Samples, ScatterTables, StackTables, share_of
 
 _GATHER_BYTES = 512 << 20  # of gathers at a time, on each stream
 _SLAB = 256  # samples of a gather that one warp owns: whole warps of them, and under 32 chunks
@@ -16,7 +16,7 @@ class CudaBackend:
     """Raw CUDA kernels on CuPy's current device."""
 
     name = "cuda"
-    piece_bytes = 64 << 20
+    piece_bytes, expansion, step_work = 64 << 20, 3, np.inf
 
     def __init__(self) -> None:
         properties = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
@@ -35,11 +35,14 @@ class CudaBackend:
         self._kernels.launch("trace_rays", fractions.size, *inputs, fractions, delays)
         return fractions.get(), delays.get()
 
+    def free_bytes(self) -> float:
+        return float(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+
     def stacker(self, tables: StackTables) -> "CudaStacker":
         return CudaStacker(self._kernels, tables)
 
     def scatterer(self, tables: ScatterTables) -> "CudaScatterer":
-        return CudaScatterer(self._kernels, tables)
+        return CudaScatterer(self._kernels, tables, int(min(_GATHER_BYTES, self.free_bytes() / 8)))
 
 
 class CudaStacker:
@@ -57,7 +60,7 @@ class CudaStacker:
         )
         self._pipeline = Pipeline(kernels)
 
-    def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]:
+    def add(self, samples: Samples, traces: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
         def work(records: Any, decoded: Any, outcomes: Any) -> None:
             piece = records, np.int32(traces.size), decoded, outcomes
             self._kernels.launch(self._kernel, traces.size * WARP, *self._tables, *piece, self._sums, self._fold)
@@ -66,6 +69,9 @@ class CudaStacker:
 
     def drain(self) -> list[np.ndarray]:
         return self._pipeline.drain()
+
+    def totals(self) -> tuple[Any, Any]:
+        return self._sums, self._fold
 
     def finish(self) -> tuple[Any, Any]:
         samples = self._sums.shape[-1]
@@ -77,8 +83,8 @@ class CudaStacker:
 class CudaScatterer:
     """Forms gathers a batch at a time, and sums them into the image or keeps them."""
 
-    def __init__(self, kernels: Kernels, tables: ScatterTables) -> None:
-        self._kernels, self._job = kernels, tables.job[0]
+    def __init__(self, kernels: Kernels, tables: ScatterTables, gather_bytes: int) -> None:
+        self._kernels, self._job, self._gather_bytes = kernels, tables.job[0], gather_bytes
         self._output = cupy.zeros(tables.shape, np.float32)
         self._fold = cupy.zeros(len(tables.points), np.int32)
         self._taps, self._profiles = upload(tables.taps), upload(tables.profiles)
@@ -86,18 +92,21 @@ class CudaScatterer:
         self._moveout = None if tables.moveout is None else upload(tables.moveout)
         self._pipeline = Pipeline(kernels)
 
-    def add(self, samples: Samples, pairs: np.ndarray) -> list[np.ndarray]:
+    def add(self, samples: Samples, pairs: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
         job, launch, count = self._job, self._kernels.launch, np.int32(pairs.size)
         rows, pitch, image_pitch, bands = (int(job[name]) for name in ("rows", "pitch", "image_pitch", "bands"))
-        batch, slabs = max(_GATHER_BYTES // (4 * rows * pitch), 1), -(-int(job["samples"]) // _SLAB)
+        batch, slabs = max(self._gather_bytes // (4 * rows * pitch), 1), -(-int(job["samples"]) // _SLAB)
 
         # What is allocated here goes back to its own stream's pool, and so is safe to drop early.
         def work(records: Any, decoded: Any, outcomes: Any) -> None:
             aligned, filtered = (cupy.empty(pairs.size * size, np.float32) for size in (image_pitch, bands * pitch))
             launch("align_traces", aligned.size, job, records, count, decoded, outcomes, aligned)
             launch("filter_traces", pairs.size * pitch, job, self._taps, count, aligned, filtered)
-            for start in range(0, len(self._fold), batch):
-                points, output, fold = (a[start : start + batch] for a in (self._points, self._output, self._fold))
+            first, last = share_of(len(self._fold), share)
+            for start in range(first, last, batch):
+                points, output, fold = (
+                    a[start : min(start + batch, last)] for a in (self._points, self._output, self._fold)
+                )
                 gathers, size = cupy.zeros(len(fold) * rows * pitch, np.float32), np.int32(len(fold))
                 inputs = self._profiles, points, size, np.int32(_SLAB), records, count, filtered
                 used = cupy.zeros(len(fold) * -(-pairs.size // WARP), np.uint32)
@@ -116,3 +125,5 @@ class CudaScatterer:
 
     def finish(self) -> tuple[Any, Any]:
         return self._output, self._fold
+
+    totals = finish

@@ -78,6 +78,11 @@ def padded_rows(*shape: int) -> np.ndarray:
     return storage[start : start + storage.size - 32].reshape(*shape[:-1], pitch)
 
 
+def share_of(count: int, share: tuple[int, int]) -> tuple[int, int]:
+    """The start and end of the i-th of n parts."""
+    return count * share[0] // share[1], count * (share[0] + 1) // share[1]
+
+
 class Encoding(IntFlag):
     """How the 32-bit words of a piece of traces are to be read."""
 

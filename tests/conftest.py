@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from gpuccp import cli
 from gpuccp.compute import backends
+from gpuccp.execution.schedule import Schedule
 
 settings.register_profile(
     "quick",
@@ -85,3 +86,18 @@ def refused(command, tmp_path):
         assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
     return run
+
+
+@pytest.fixture
+def cut_up(monkeypatch):
+    """Force a job into windows of so many bins, pieces of so many traces, and shares."""
+
+    def force(window_bins, piece_traces=10**6, shares=1):
+        def fit(survey, plan, *_):
+            return Schedule(
+                min(window_bins, plan.shape[0] * plan.shape[1]), piece_traces, shares if plan.migrates else 1
+            )
+
+        monkeypatch.setattr(Schedule, "fit", fit)
+
+    return force

@@ -11,6 +11,7 @@ from physics import SLOW_LAYER, UNIFORM, assert_same_image, scattered
 from gpuccp import GpuccpError, Grid, Survey, gathers, migrate, stack
 from gpuccp.acquisition.gridding import GridRequest
 from gpuccp.compute.backends import named_backend
+from gpuccp.execution.machine import Machine
 from gpuccp.imaging import selfcheck
 from gpuccp.imaging.ccp import CcpRules
 from gpuccp.imaging.stack import run_stack
@@ -47,8 +48,8 @@ def test_one_piece_is_sent_while_another_is_at_work(cupy):
         streams = {entry[2] for entry in cupy.log if entry[:2] == ("launch", "stack_blocks")}
         in_flight.append(sum(bool(stream.queue) for stream in streams))
 
-    image = run_stack(survey, CcpRules(UNIFORM), GridRequest(GRID), backend, progress)
-    assert in_flight == [2, 2, 0, 0]
+    image = run_stack(survey, CcpRules(UNIFORM), GridRequest(GRID), Machine(backend, progress=progress))
+    assert in_flight == [1, 2, 2, 2]
     assert_same_image(image, stack(survey, UNIFORM, grid=GRID, backend="numpy"))
 
 

@@ -8,8 +8,9 @@ from scipy.signal import hilbert, resample
 import gpuccp
 from cpu_fallback.compiled import CpuBackend, instruction_sets
 from gpuccp import Grid, Layout, Survey, VelocityModel, migrate
+from gpuccp.execution.machine import Machine
+from gpuccp.execution.run import execute
 from gpuccp.imaging.ccsp import CcspPlan, CcspRules
-from gpuccp.imaging.streaming import execute
 from gpuccp.synthetic import Reflector, Scatterer, record
 
 LINE = Layout.line(shots=40, shot_interval=25, channels=48, receiver_interval=20, near_offset=10, split=True)
@@ -144,7 +145,7 @@ def test_instruction_set_threads_pieces_and_order_do_not_matter(instructions):
     small = CpuBackend(3, instructions)
     small.piece_bytes = 100_000
     one, other = (
-        execute(data, CcspPlan(data, CcspRules(antialias=25), points, [LAYERS]), engine)[0]
+        execute(data, CcspPlan(data, CcspRules(antialias=25), points, [LAYERS]), Machine(engine))[0]
         for data, engine in ((survey, CpuBackend(1)), (reverse, small))
     )
     assert_alike(other, one)

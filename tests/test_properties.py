@@ -10,6 +10,7 @@ from cpu_fallback.compiled import CpuBackend
 from gpuccp import Grid, Layout, Survey, VelocityModel, stack
 from gpuccp.acquisition.gridding import GridRequest
 from gpuccp.compute.backends import named_backend
+from gpuccp.execution.machine import Machine
 from gpuccp.imaging.ccp import CcpRules
 from gpuccp.imaging.stack import run_stack
 
@@ -46,7 +47,7 @@ def test_trace_order_and_piece_size_do_not_matter(backend, seed, model, binning,
     shuffled = Survey(survey.load()[order], survey.sources[order], survey.receivers[order], dt=survey.dt)
     engine = named_backend(backend)
     engine.piece_bytes = piece * 4 * 150
-    image = run_stack(shuffled, CcpRules(model, binning), GridRequest(bin=60), engine)
+    image = run_stack(shuffled, CcpRules(model, binning), GridRequest(bin=60), Machine(engine))
     expected = stack(survey, model, bin=60, binning=binning, backend=backend)
     assert image.grid.origin == pytest.approx(expected.grid.origin)
     assert_same_image(image, expected, moved=0, atol=1e-5)
@@ -55,7 +56,9 @@ def test_trace_order_and_piece_size_do_not_matter(backend, seed, model, binning,
 @given(seeds, models, st.integers(2, 9), st.sampled_from(["blocks", "samples"]))
 def test_thread_count_does_not_change_a_bit(seed, model, threads, method):
     survey, request = scattered(300, 150, seed=seed), GridRequest(Grid((200, 100), 30, (15, 20), 80))
-    one, many = (run_stack(survey, CcpRules(model, method=method), request, CpuBackend(n)) for n in (1, threads))
+    one, many = (
+        run_stack(survey, CcpRules(model, method=method), request, Machine(CpuBackend(n))) for n in (1, threads)
+    )
     assert (one.data == many.data).all()
     assert (one.fold == many.fold).all()
     assert one.report.samples_off_grid == many.report.samples_off_grid > 0

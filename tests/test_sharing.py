@@ -19,6 +19,7 @@ from cpu_fallback.compiled import CpuBackend, instruction_sets
 from gpuccp import GpuccpError, GpuccpWarning, Grid, Layout, VelocityModel, stack
 from gpuccp.acquisition.gridding import GridRequest
 from gpuccp.earth.conversion import Reflectors
+from gpuccp.execution.machine import Machine
 from gpuccp.imaging.ccp import CcpRules
 from gpuccp.imaging.footprint import Footprint, best_bin
 from gpuccp.imaging.stack import run_stack
@@ -101,7 +102,9 @@ def test_ties_on_the_circle_are_inside_and_on_a_wide_bin_go_up(backend):
 @pytest.mark.parametrize("footprint", [Footprint(60), Footprint(bin_width=110)])
 def test_threads_and_instruction_set_do_not_matter(instructions, footprint):
     survey, rules = scattered(80, 200, size=500, at=UTM), CcpRules(LAYERS, footprint=footprint)
-    one, many = (run_stack(survey, rules, GridRequest(GRID), b) for b in (CpuBackend(1), CpuBackend(5, instructions)))
+    one, many = (
+        run_stack(survey, rules, GridRequest(GRID), Machine(b)) for b in (CpuBackend(1), CpuBackend(5, instructions))
+    )
     assert_same_image(one, many)
     assert many.report.samples_used == pytest.approx(one.report.samples_used, abs=2)
     assert many.report.samples_off_grid == pytest.approx(one.report.samples_off_grid, abs=2)

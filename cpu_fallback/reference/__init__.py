@@ -13,7 +13,7 @@ class NumpyBackend:
     """Vectorised NumPy on one thread."""
 
     name = description = "numpy"
-    piece_bytes = 2 << 20
+    piece_bytes, expansion, step_work = 2 << 20, 60, 5e7
 
     def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fractions, delays = np.empty((2, offsets.size, levels.size), np.float32)
@@ -21,6 +21,9 @@ class NumpyBackend:
             some = slice(start, start + 32)
             fractions[:, some], delays[:, some] = trace_to_levels(layers, levels[some], offsets[:, None])
         return fractions, delays
+
+    def free_bytes(self) -> float:
+        return np.inf
 
     def stacker(self, tables: StackTables) -> NumpyStacker:
         return NumpyStacker(tables)

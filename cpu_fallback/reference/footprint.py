@@ -27,6 +27,6 @@ def reaches(footprint: np.void, squared_radius: Any, points: np.ndarray, bins: n
     return (rows >= -height) & (rows < height) & (columns >= -width) & (columns < width)
 
 
-def within(window: np.void, bins: np.ndarray) -> np.ndarray:
-    row, column, rows, columns = window.tolist()
+def within(window: tuple[int, int, int, int], bins: np.ndarray) -> np.ndarray:
+    row, column, rows, columns = window
     return (bins[0] >= row) & (bins[0] < row + rows) & (bins[1] >= column) & (bins[1] < column + columns)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels_cuda.records import CHUNK, KNOTS, UNUSABLE, Samples, ScatterTables
+from kernels_cuda.records import CHUNK, KNOTS, UNUSABLE, Samples, ScatterTables, share_of
 
 from .traces import decode, inspect, interpolate
 
@@ -15,12 +15,13 @@ class NumpyScatterer:
         self._output = np.zeros(tables.shape, np.float32)
         self._fold = np.zeros(len(tables.points), np.int32)
 
-    def add(self, samples: Samples, pairs: np.ndarray) -> list[np.ndarray]:
+    def add(self, samples: Samples, pairs: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
         data = decode(samples)
         outcomes = inspect(data, samples.largest)
         wanted = np.flatnonzero((pairs["gain"] != 0) & (outcomes["first_live"] != UNUSABLE))
         filtered = self._filter(data[wanted], pairs[wanted])
-        for index, point in enumerate(self._tables.points):
+        for index in range(*share_of(len(self._fold), share)):
+            point = self._tables.points[index]
             gather, contributing = self._gather(point, pairs[wanted], filtered)
             outcomes["landed"][wanted[contributing]] = 1
             self._fold[index] += np.count_nonzero(contributing)
@@ -96,3 +97,5 @@ class NumpyScatterer:
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         return self._output, self._fold
+
+    totals = finish

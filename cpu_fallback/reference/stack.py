@@ -21,7 +21,7 @@ class NumpyStacker:
         self._sums = np.zeros(tables.shape, np.float32)
         self._fold = np.zeros(tables.shape, np.int32)
 
-    def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]:
+    def add(self, samples: Samples, traces: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
         tables = self._tables
         job, (_, columns, planes, length) = tables.job[0], tables.shape
         data = decode(samples)
@@ -44,7 +44,7 @@ class NumpyStacker:
         points = self._conversion_points(traces[i], k, rays[i, FRACTION, k], tables.rays[traces["node"][i], SLACK, k])
         values = traces["gain"][i] * interpolate(job["sinc"], data, i, position[i, k])
         for bins in nearby_bins(footprint, points):
-            some = within(window, bins) & reaches(footprint, radii, points, bins)
+            some = within(window.tolist(), bins) & reaches(footprint, radii, points, bins)
             bin = (bins[0] - window["row"]) * columns + bins[1] - window["column"]
             target = ((bin * planes + traces["plane"][i]) * length + k)[some]
             np.add.at(self._sums.ravel(), target, values[some])
@@ -54,7 +54,7 @@ class NumpyStacker:
         nearest = np.clip(np.floor(points), 0, [[job["rows"] - 1], [job["columns"] - 1]])
         landed, on_grid = reaches(footprint, radii, points, nearest), (nearest == np.floor(points)).all(axis=0)
         for name, some in (("landed", landed), ("missed", ~landed & ~on_grid), ("unshared", ~landed & on_grid)):
-            outcomes[name] = np.bincount(i[some & within(window, nearest)], minlength=len(traces))
+            outcomes[name] = np.bincount(i[some & within(window.tolist(), nearest)], minlength=len(traces))
         return [outcomes]
 
     def _conversion_points(
@@ -72,6 +72,10 @@ class NumpyStacker:
 
     def drain(self) -> list[np.ndarray]:
         return []
+
+    def totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Fold as the kernels keep it: its steps from sample to sample."""
+        return self._sums, np.diff(self._fold, prepend=np.int32(0))
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         np.divide(self._sums, self._fold, out=self._sums, where=self._fold > 0, casting="unsafe")

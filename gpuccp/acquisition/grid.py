@@ -83,6 +83,9 @@ class Grid:
     def _position(self, index: ArrayLike) -> np.ndarray:
         return (np.asarray(index) * self.bin[::-1]) @ self._axes + self.origin
 
+    def _numbers(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.inlines.start + self.inlines.step * rows, self.crosslines.start + self.crosslines.step * columns
+
     def locate(self, points: ArrayLike) -> np.ndarray:
         """Turn (..., 2) of x and y in metres into fractional (inline, crossline) array indices.
 

@@ -45,6 +45,12 @@ class Piece:
     start: int
     stop: int
 
+    def split(self, most: int) -> list["Piece"]:
+        """Into equal pieces of at most this many traces, with no small last one."""
+        count = self.stop - self.start
+        size = -(-count // -(-count // max(most, 1)))
+        return [Piece(self.part, start, min(start + size, self.stop)) for start in range(self.start, self.stop, size)]
+
     def headers(self) -> np.ndarray:
         return self.part.headers(self.start, self.stop)
 

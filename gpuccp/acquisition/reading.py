@@ -111,6 +111,7 @@ def read(
         opened[0].problems.append(f"The files mix components: {found}. Give one, or rotate with --crossline.")
     survey._skip_bad, survey._remarks, survey._files = skip_bad, tuple(remarks), tuple(opened)
     notes = {"component": component or ("radial" if survey._parts != opened else None), "statics": statics}
+    notes["crossline sensor"] = "to the left" if crossline_left else None
     survey._notes = tuple((name, str(value)) for name, value in notes.items() if value)
     if largest_sample is not None:
         require_positive("largest_sample", largest_sample)

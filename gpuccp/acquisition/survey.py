@@ -105,10 +105,7 @@ class Survey:
         return self._parts[0].on_device
 
     def _pieces(self, most: int) -> Iterator[Piece]:
-        for part in self._parts:
-            size = -(-part.traces // -(-part.traces // max(most, 1)))  # equal pieces, with no small last one
-            for start in range(0, part.traces, size):
-                yield Piece(part, start, min(start + size, part.traces))
+        return (piece for part in self._parts for piece in Piece(part, 0, part.traces).split(most))
 
     def _usable(self) -> Iterator[np.ndarray]:
         for piece in self._pieces(CHUNK):

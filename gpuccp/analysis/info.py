@@ -11,9 +11,9 @@ from ..acquisition.spread import survey_spread
 from ..acquisition.strays import refuse_strays
 from ..acquisition.survey import Survey
 from ..errors import GpuccpError, listing
+from ..execution.machine import Progress
 from ..formats.headers import Skip
 from ..formats.output import PathLike
-from ..imaging.streaming import Progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

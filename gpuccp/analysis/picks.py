@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError
-from ..formats.output import PathLike, staged
+from ..formats.output import PathLike
 from ..imaging.origin import Origin
 from .semblance import Spectrum
 
@@ -79,7 +79,7 @@ class VelocityAnalysis:
 
     def write(self, path: PathLike) -> None:
         """Write the picks as a table that :meth:`VelocityModel.read` and ``--velocity`` take."""
-        with staged(path, inputs=self._origin.inputs) as (draft,):
+        with self._origin.staged(path) as (draft,):
             self._write(draft)
 
     def _write(self, path: Path | None) -> None:

@@ -10,10 +10,10 @@ from ..acquisition.grid import Grid
 from ..acquisition.parts import Part, Wrapped
 from ..acquisition.survey import Survey
 from ..compute.arrays import to_host
-from ..compute.backends import Backend
+from ..execution.machine import Machine
+from ..execution.run import execute
 from ..imaging.axis import TimeAxis
 from ..imaging.ccp import CcpPlan, CcpRules
-from ..imaging.streaming import execute
 from ..planning.tiles import Tile, Tiling
 
 _MOST_PAIRS = 16
@@ -76,13 +76,13 @@ class _Ones(Wrapped):
 
 
 def image_pair(
-    survey: Survey, pair: Pair, rules: CcpRules, grid: Grid, axis: TimeAxis, longest: float, backend: Backend
+    survey: Survey, pair: Pair, rules: CcpRules, grid: Grid, axis: TimeAxis, longest: float, machine: Machine
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each of the two tiles: its stack, fold and mean offset."""
     chosen, plan = survey._select(pair.holds, "tiles"), _PairPlan(rules, grid, axis, longest)
     plan.pair = pair
-    data, fold, _ = execute(chosen, plan, backend)
+    data, fold, _ = execute(chosen, plan, machine)
     plan.signed = False
-    offset = execute(Survey._of([_Ones(part) for part in chosen._parts]), plan, backend)[0]
+    offset = execute(Survey._of([_Ones(part) for part in chosen._parts]), plan, machine)[0]
     data, fold = to_host(data), to_host(fold)
     return [(data[:, :, n], fold[:, :, n], offset[:, :, n] * (fold[:, :, n] > 0)) for n in range(2)]

@@ -10,18 +10,20 @@ from numpy.typing import ArrayLike
 from ..acquisition.gridding import GridRequest
 from ..acquisition.survey import Survey
 from ..compute.arrays import to_host
-from ..compute.backends import BackendName, choose_backend
+from ..compute.backends import BackendName
 from ..earth.dix import PWaveColumn
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError, listing, require_choice, require_positive, warn
+from ..execution.machine import Machine, Memory, Progress
+from ..execution.run import execute
 from ..imaging.axis import Polarity, TimeAxis
 from ..imaging.ccp import CcpRules
 from ..imaging.ccsp import CcspPlan, CcspRules, semblance_velocity
 from ..imaging.filters import band_edges
 from ..imaging.gathers import Kind, bin_at, ccp_gathers, places
 from ..imaging.origin import Origin
+from ..imaging.selfcheck import quick_fault
 from ..imaging.stack import stack_grid
-from ..imaging.streaming import Progress, execute
 from .picks import Pick, VelocityAnalysis
 from .semblance import Peak, Spectrum
 
@@ -115,6 +117,7 @@ def velocity(
     polarity: Polarity = "radial",
     backend: BackendName = "auto",
     threads: int | None = None,
+    memory: Memory = None,
     progress: Progress | None = None,
 ) -> VelocityAnalysis:
     """Find Vs by semblance, taking Vp as known.
@@ -137,12 +140,13 @@ def velocity(
         The most times to form the gathers.
     bin
         The size of a CCP gather's bin, in metres. By default five ordinary bins.
-    offset_bin, aperture, max_dip, antialias, dimensions, stretch_mute, polarity, backend, threads, progress
+    offset_bin, aperture, max_dip, antialias, dimensions, stretch_mute, polarity, backend, threads, memory, progress
         As for :func:`gathers`.
     """
     require_choice("kind", kind, Kind)
     require_positive("rounds", rounds)
-    engine = choose_backend(backend, threads, device_input=survey._on_device)
+    machine = Machine(backend, threads, memory, check=quick_fault)
+    machine = replace(machine, backend=machine.engine(device_input=survey._on_device))
     points, times = np.unique(places(survey, at), axis=0), TimeAxis.of(survey).times
     states = [_Place((x, y), model.at(x, y), kind, model.at(x, y)) for x, y in points.tolist()]
     highest, history, spectra = min(band_edges(survey)[0], _CYCLES / (len(times) * survey.dt)), [], {}
@@ -157,12 +161,12 @@ def velocity(
         if kind == "ccsp":
             chosen, models = np.array([state.point for state in unsettled]), [state.model for state in unsettled]
             plan = CcspPlan(survey, rules, chosen, models, keep=True)
-            data, offsets, spread_over = execute(survey, plan, engine)[0], plan.offsets, plan.dimensions - 1
+            data, offsets, spread_over = execute(survey, plan, machine)[0][0], plan.offsets, plan.dimensions - 1
         else:
             grid = stack_grid(survey, CcpRules(model), GridRequest(bin=bin))
             grid = grid if bin is not None else replace(grid, bin=(5 * grid.bin[0], 5 * grid.bin[1]))
             jobs = [(CcpRules(state.model, polarity=polarity), bin_at(grid, state.point)) for state in unsettled]
-            (data, offsets, *_), spread_over = ccp_gathers(survey, jobs, rules, False, engine), 0
+            (data, offsets, *_), spread_over = ccp_gathers(survey, jobs, rules, False, machine), 0
         for state, gather in zip(unsettled, to_host(data), strict=True):
             guess = state.velocity_of(state.start, times)
             limits = _SEARCH[0] * guess.min(), _SEARCH[1] * guess.max()

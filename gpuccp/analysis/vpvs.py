@@ -12,14 +12,16 @@ from ..acquisition.gridding import GridRequest
 from ..acquisition.layout import longest_offset
 from ..acquisition.spread import survey_spread
 from ..acquisition.survey import Survey
-from ..compute.backends import Backend, BackendName, choose_backend
+from ..compute.backends import BackendName
+from ..compute.memory import in_words
 from ..earth.conversion import Binning, Reflectors, asymptotic_ratio
 from ..earth.velocity import VelocityModel
 from ..errors import EmptyOutput, GpuccpError, require_positive, warn
+from ..execution.machine import Machine, Memory, Progress
 from ..imaging.axis import Polarity, TimeAxis
 from ..imaging.ccp import CcpRules, Nmo
 from ..imaging.origin import Origin
-from ..imaging.streaming import Progress
+from ..imaging.selfcheck import quick_fault
 from ..planning.tiles import Tiling, tiles
 from .alignment import Features, Match
 from .ratios import RatioAnalysis, RatioEstimate, Snapshot
@@ -54,13 +56,13 @@ class _Search:
     tiling: Tiling
     grid: Grid
     axis: TimeAxis
-    backend: Backend
+    machine: Machine
     longest: float
     blur: float  # m
 
     def features(self, pair: Pair, ratio: float) -> list[Features]:
         rules = replace(self.rules, ratio=ratio)
-        images = image_pair(self.survey, pair, rules, self.grid, self.axis, self.longest, self.backend)
+        images = image_pair(self.survey, pair, rules, self.grid, self.axis, self.longest, self.machine)
         if not all(fold.any() for _, fold, _ in images):
             raise EmptyOutput
         width = self.blur / np.array(self.grid.bin[::-1]) * (self.grid.shape[0] > 1, 1)
@@ -172,6 +174,7 @@ def vpvs(
     polarity: Polarity = "radial",
     backend: BackendName = "auto",
     threads: int | None = None,
+    memory: Memory = None,
     progress: Progress | None = None,
 ) -> RatioAnalysis:
     """Find the Vp/Vs that puts a feature in the same place for opposite offset vectors.
@@ -197,13 +200,14 @@ def vpvs(
         For its lines; its ratio is ignored. By default they are found from the survey.
     bin
         The size of the bins in which tiles are compared, in metres.
-    backend, threads, progress
+    backend, threads, memory, progress
         As for :func:`stack`.
     """
     require_positive("rounds", rounds)
     binning = binning or ("exact" if model else "asymptotic")
     rules = CcpRules(model, binning, 2.0 if ratio is None else ratio, nmo, stretch_mute, polarity)
-    engine = choose_backend(backend, threads, device_input=survey._on_device)
+    machine = Machine(backend, threads, memory, check=quick_fault)
+    machine = replace(machine, backend=machine.engine(device_input=survey._on_device))
     whole = TimeAxis.of(survey)
     rules.reflectors(whole.times)
     axes = [whole] if windows is None else [whole.between(*as_pair("a window", window)) for window in windows]
@@ -224,10 +228,16 @@ def vpvs(
     grid = request.resolve(survey, (0.0, 1.0))
     blur = max(0.6 * (spread.receiver_interval or 0), grid.bin[0])
 
+    if (size := 100 * grid.shape[0] * grid.shape[1] * max((axis.samples for axis in axes), default=0)) > machine.budget:
+        raise GpuccpError(
+            f"{survey.name}: comparing tiles needs {in_words(size)}, too large for the memory. Use a shorter --window "
+            "or a larger --bin."
+        )
+
     estimates, failures = [], []
     for n, axis in enumerate(axes):
         start = ratio or (asymptotic_ratio(model, max((axis.start + axis.last) / 2, axis.dt)) if model else 2.0)
-        search = _Search(survey, rules, tiling, grid, axis, engine, longest, blur)
+        search = _Search(survey, rules, tiling, grid, axis, machine, longest, blur)
 
         def report(done: int, total: int, n: int = n) -> None:
             if progress:

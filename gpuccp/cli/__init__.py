@@ -40,6 +40,7 @@ def run(arguments: Sequence[str]) -> int:
         version=__version__,
         default_parameter=Parameter(negative=()),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for name, (module, summary) in _COMMANDS.items():
         shown = {} if name in arguments[:1] else {"help": summary}  # the list of commands imports none
@@ -55,9 +56,9 @@ def run(arguments: Sequence[str]) -> int:
         except GpuccpError as error:
             _say("error", error)
         except MemoryError:
-            _say("error", "Out of memory. Use larger bins, or a machine with more.")
+            _say("error", "Out of memory. Give a lower --memory, or use larger bins.")
         except KeyboardInterrupt:
-            _say("error", "Interrupted.")
+            _say("error", "Interrupted. The same command carries on from its checkpoint, if it got as far as one.")
             return 130
     return 1
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.output import staged
-from ..imaging.streaming import Progress, Report
+from ..execution.machine import Progress
+from ..execution.report import Report
 
 
 @contextmanager
@@ -38,6 +38,10 @@ def report_rows(report: Report) -> dict[str, str]:
         "back end": report.backend,
         "traces": f"{report.traces_used:,} used, {skipped:,} skipped" + f" ({report._skipped})" * bool(skipped),
     }
+    if report.tiles > 1:
+        rows["made in"] = f"{report.tiles:,} tiles"
+    if report.resumed:
+        rows["resumed"] = f"from the checkpoint, with {report.resumed:.0%} of the work done"
     if report.samples_used:
         rows["samples"] = f"{report.samples_used:,} used, {report.samples_off_grid:,} off the grid"
         rows["samples"] += f", {report.samples_unshared:,} beyond the share radius" * bool(report.samples_unshared)
@@ -75,7 +79,7 @@ def print_json(value: Any) -> None:
 
 def write_outputs(result: Any, outputs: list[Path | None], plot: Path | None, **view: Any) -> None:
     """A result's files and its picture: all of them, or none."""
-    with staged(*outputs, plot, inputs=result._origin.inputs) as (*drafts, plot_draft):
+    with result._origin.staged(*outputs, plot) as (*drafts, plot_draft):
         if any(drafts):
             result._write(*drafts)
         if plot_draft:

@@ -14,6 +14,7 @@ from .console import print_rows, progress_bar, report_rows, write_outputs
 from .input import InputFlags
 from .options import (
     BinningFlags,
+    ClusterFlags,
     Files,
     GridFlags,
     MachineFlags,
@@ -33,6 +34,7 @@ def _make(
     function: Callable[..., Any],
     files: list[Path],
     source: InputFlags,
+    cluster: ClusterFlags,
     model: gpuccp.VelocityModel | None,
     outputs: list[Path | None],
     picture: PlotFlags,
@@ -47,7 +49,7 @@ def _make(
 
     def job(survey: gpuccp.Survey, paths: list[Path | None]) -> None:
         with progress_bar(function.__name__) as progress:
-            result = function(survey, model, progress=progress, **keywords)
+            result = function(survey, model, progress=progress, **keywords, **cluster.keywords_for(paths[0] or Path()))
         write_outputs(result, paths[:-1], paths[-1], **view)
         wrote = {
             "wrote": ", ".join(str(path) for path in paths if path),
@@ -76,6 +78,7 @@ def stack(
     picture: PlotFlags = PlotFlags(),
     source: InputFlags = InputFlags(),
     machine: MachineFlags = MachineFlags(),
+    cluster: ClusterFlags = ClusterFlags(),
 ) -> None:
     """Stack by common conversion point.
 
@@ -97,7 +100,17 @@ def stack(
     """
     groups = [grid, rule, sharing, traces, machine]
     _make(
-        gpuccp.stack, files, source, velocities.model(), [output, fold], picture, tiles, groups, nmo=nmo, method=method
+        gpuccp.stack,
+        files,
+        source,
+        cluster,
+        velocities.model(),
+        [output, fold],
+        picture,
+        tiles,
+        groups,
+        nmo=nmo,
+        method=method,
     )
 
 
@@ -115,6 +128,7 @@ def migrate(
     picture: PlotFlags = PlotFlags(),
     source: InputFlags = InputFlags(),
     machine: MachineFlags = MachineFlags(),
+    cluster: ClusterFlags = ClusterFlags(),
 ) -> None:
     """Migrate by equivalent offset.
 
@@ -135,6 +149,7 @@ def migrate(
         gpuccp.migrate,
         files,
         source,
+        cluster,
         velocities.required(),
         [output, None],
         picture,
@@ -161,6 +176,7 @@ def gathers(
     traces: TraceFlags = TraceFlags(),
     source: InputFlags = InputFlags(),
     machine: MachineFlags = MachineFlags(),
+    cluster: ClusterFlags = ClusterFlags(),
 ) -> None:
     """Write CCSP gathers, or CCP gathers by offset class.
 
@@ -190,6 +206,7 @@ def gathers(
         gpuccp.gathers,
         files,
         source,
+        cluster,
         velocities.required(),
         [output],
         PlotFlags(),

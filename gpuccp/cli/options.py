@@ -10,6 +10,7 @@ from ..compute.backends import BackendName
 from ..earth.conversion import Binning
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError
+from ..execution.checkpoint import Checkpoint, remove_checkpoint
 from ..imaging.axis import Polarity
 from ..imaging.footprint import ShareBy
 
@@ -151,9 +152,31 @@ class MachineFlags:
     """auto takes the first of the others that works."""
     threads: int | None = None
     """Threads of the cpu back end. Default: one for each core."""
+    memory: str | None = None
+    """The most that each process may take, such as 256MB or 8GB. Default: most of what is free."""
 
     def keywords(self) -> dict[str, Any]:
         return vars(self)
+
+
+@flags("Long jobs")
+@dataclass(frozen=True, kw_only=True)
+class ClusterFlags:
+    workers: int | None = None
+    """Start this many Dask worker processes on this machine, each on its own GPU if there are any."""
+    scheduler: str | None = None
+    """Use the Dask cluster at this address. Its workers must see the files."""
+    checkpoint: Path | None = None
+    """The folder in which a long job saves its progress. Default: the output's name with .checkpoint added."""
+    restart: bool = False
+    """Discard the checkpoint, instead of carrying on from it."""
+
+    def keywords_for(self, output: Path) -> dict[str, Any]:
+        folder = self.checkpoint or output.with_name(f"{output.name[:200]}.checkpoint")
+        if self.restart:
+            Checkpoint(folder).close()  # refuses what is not ours, or is in use
+            remove_checkpoint(folder)
+        return {"workers": self.workers, "scheduler": self.scheduler, "checkpoint": folder}
 
 
 @flags("Picture")

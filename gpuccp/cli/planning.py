@@ -82,6 +82,7 @@ def fold(
     ratio: str | None = None,
     wave: Wave = "ps",
     max_offset: float | None = None,
+    memory: str | None = None,
     layout: LayoutFlags = LayoutFlags(),
     velocities: VelocityFlags = VelocityFlags(),
     grid: GridFlags = GridFlags(),
@@ -111,6 +112,8 @@ def fold(
         sp is S down and P up.
     max_offset
         Leave out longer offsets, m.
+    memory
+        The most that the process may take, such as 256MB. Default: most of what is free.
     """
     PlotFlags(plot=plot).view()
     check_outputs([output, plot], [*(files or []), velocities.velocity, grid.like])
@@ -125,7 +128,9 @@ def fold(
 
     def job(geometry: Any, paths: list[Path | None]) -> None:
         with progress_bar("fold") as progress:
-            found = gpuccp.fold(geometry, model, binning=binning, wave=wave, progress=progress, **keywords)
+            found = gpuccp.fold(
+                geometry, model, binning=binning, wave=wave, memory=memory, progress=progress, **keywords
+            )
         write_outputs(found, paths[:1], paths[1])
         summary = {
             "input": geometry.name,
@@ -150,7 +155,7 @@ def fold(
 def _map_rows(found: gpuccp.Coverage) -> list[dict[str, Any]]:
     maps = []
     for n, empty in enumerate(found.empty):
-        counts = found.fold[..., n]
+        counts = found._map(n)
         maps.append(
             {
                 "time": None if found.times is None else float(found.times[n]),

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
 from typing import Any, Literal, Protocol
@@ -21,18 +22,30 @@ BackendName = Literal["auto", "cuda", "cpu", "numpy"]
 class Accumulator(Protocol):
     """Takes pieces of traces. Their outcomes come back in order, but maybe a few calls later."""
 
-    def add(self, samples: Samples, traces: np.ndarray) -> list[np.ndarray]: ...
+    def add(self, samples: Samples, traces: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
+        """With ``share`` (i, n), a migration adds only to the i-th of n parts of its output."""
+
     def drain(self) -> list[np.ndarray]: ...
-    def finish(self) -> tuple[Any, Any]: ...
+
+    def totals(self) -> tuple[Any, Any]:
+        """Sums and counts, in a form that adds up over separate pieces."""
+
+    def finish(self) -> tuple[Any, Any]:
+        """The output and its fold."""
 
 
 class Backend(Protocol):
     name: str
     description: str
     piece_bytes: int
+    expansion: int  # host memory that a piece takes while it is worked on, over its size
+    step_work: float  # traces x points x samples of migration between two chances to save a checkpoint
 
     def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Conversion fractions and moveout in seconds, each of shape (offsets, levels)."""
+
+    def free_bytes(self) -> float:
+        """Of its own memory, if it does not use the host's."""
 
     def stacker(self, tables: StackTables) -> Accumulator: ...
     def scatterer(self, tables: ScatterTables) -> Accumulator: ...
@@ -56,7 +69,7 @@ def _cpu(threads: int | None) -> Backend:
         ) from error
 
 
-def _cuda() -> Backend:
+def _cuda(device: int | None = None) -> Backend:
     if "cupy" not in sys.modules:
         # Importing CuPy takes most of a second: find out first whether it could be of use.
         try:
@@ -70,6 +83,8 @@ def _cuda() -> Backend:
 
         if not cupy.is_available():
             raise Unavailable("The cuda back end needs an NVIDIA GPU, and CuPy finds none. Use --backend cpu.")
+        if device is not None:
+            cupy.cuda.Device(device % cupy.cuda.runtime.getDeviceCount()).use()
         from kernels_cuda.backend import CudaBackend
 
         return CudaBackend()
@@ -86,16 +101,25 @@ def named_backend(name: str, threads: int | None = None) -> Backend:
     return _cuda() if name == "cuda" else _cpu(threads) if name == "cpu" else NumpyBackend()
 
 
+#: Runs a back end on a small case, and says what is wrong with it, if anything.
+Check = Callable[[Backend], str | None]
+
+
 @cache
-def _device_fault(description: str) -> str | None:
-    """What is wrong with this kind of device, found once in a process."""
-    from ..imaging.selfcheck import quick_fault  # a check of the kernels needs the plans above them
-
-    return quick_fault(_cuda())
+def _device_fault(description: str, check: Check) -> str | None:
+    """Found once in a process for each kind of device."""
+    return check(_cuda())
 
 
-def choose_backend(name: BackendName, threads: int | None = None, *, device_input: bool = False) -> Backend:
-    """``auto`` takes the first that works. One asked for by name never falls back."""
+def choose_backend(
+    name: BackendName,
+    threads: int | None,
+    check: Check | None,
+    *,
+    device_input: bool = False,
+    device: int | None = None,
+) -> Backend:
+    """``auto`` takes the first that works. One asked for by name never falls back. ``device`` counts round the GPUs."""
     require_choice("backend", name, BackendName)
     if threads is not None:
         require_positive("threads", threads)
@@ -104,10 +128,10 @@ def choose_backend(name: BackendName, threads: int | None = None, *, device_inpu
             raise GpuccpError(f"The {name} back end cannot read CuPy arrays. Use cuda, or pass data.get().")
         return _cuda()
     if name != "auto":
-        return named_backend(name, threads)
+        return _cuda(device) if name == "cuda" else named_backend(name, threads)
     try:
-        backend = _cuda()
-        if (fault := _device_fault(backend.description)) is None:
+        backend = _cuda(device)
+        if (fault := check and _device_fault(backend.description, check)) is None:
             return backend
         warn(f"The GPU failed its check ({fault}), so it is not used. Run gpuccp doctor.")
     except Unavailable:

@@ -5,6 +5,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from ..errors import GpuccpError
+
 
 def free_memory() -> int:
     """Bytes that this process can still take: the host's, or its container's if that is less."""
@@ -17,6 +19,13 @@ def free_memory() -> int:
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min(limits, default=8 << 30)
+
+
+def parse_size(size: str | int) -> int:
+    """Bytes, from such as '256MB' or '1.5 GiB'."""
+    if not (match := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", str(size), re.IGNORECASE)):
+        raise GpuccpError(f"memory must be a size such as 256MB or 8GB, not {size!r}.")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index((match[2] or " ").lower()))
 
 
 def in_words(size: float) -> str:

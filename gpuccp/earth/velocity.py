@@ -137,6 +137,11 @@ class VelocityModel:
     def _weights(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return lateral_weights(self._places, points)
 
+    def _trace_weights(self, sources: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A trace takes the velocities at its asymptotic conversion point, for the ratio down to 1 s."""
+        ratio = self._mean_ratio(self.vp, self.vs, 1.0)
+        return self._weights((sources + ratio * receivers) / (1 + ratio))
+
     def __repr__(self) -> str:
         if self._others:
             return f"velocities at {len(self._others)} places"

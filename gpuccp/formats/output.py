@@ -1,8 +1,9 @@
 """Outputs appear whole or not at all, and never in place of an input."""
 
+import glob
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import GpuccpError
@@ -35,12 +36,24 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
         raise GpuccpError(f"{path}: {problem}.")
 
 
+def _clear_stale_drafts(final: Path) -> None:
+    """Those of runs that were killed. One that a live process may be writing is left."""
+    start, end = f".{final.stem[:100]}.", f".part{final.suffix}"
+    for draft in final.parent.glob(f"{glob.escape(start)}*{glob.escape(end)}"):
+        process = draft.name[len(start) : -len(end)]
+        if process.isdigit() and Path("/proc/self").exists() and not Path("/proc", process).exists():
+            with suppress(OSError):
+                draft.unlink()
+
+
 @contextmanager
 def staged(*outputs: PathLike | None, inputs: Iterable[PathLike | None] = ()) -> Iterator[list[Path | None]]:
     """Yield a draft path for each output, and move them all into place if nothing fails."""
     check_outputs(outputs, inputs)
     finals = [None if path is None else Path(path).resolve() for path in outputs]
     drafts = [path and path.with_name(f".{path.stem[:100]}.{os.getpid()}.part{path.suffix}") for path in finals]
+    for output in filter(None, finals):
+        _clear_stale_drafts(output)
     try:
         yield drafts
         for draft, final in zip(drafts, finals, strict=True):

@@ -1,5 +1,6 @@
 """A prestack file's trace headers, in metres and seconds."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -68,7 +69,7 @@ class PrestackFile:
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker takes the headers from the file, along with the traces."""
-        return vars(self) | {"_store": None}
+        return vars(self) | {"_store": None, "file": replace(self.file, path=self.file.path.resolve())}
 
     def headers(self, start: int, stop: int) -> np.ndarray:
         if self._store:

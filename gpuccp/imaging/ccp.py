@@ -15,6 +15,7 @@ from ..earth.conversion import Binning, Reflectors, asymptotic_ratio
 from ..earth.moveout import exact_mute, require_stretch, shifted_moveout, shifted_mute
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError, require_choice
+from ..execution.plan import Window
 from .axis import OUT_OF_REACH, Polarity, TimeAxis, polarity_gain
 from .footprint import Footprint
 from .sinc import sinc_coefficients
@@ -79,9 +80,8 @@ class CcpRules:
 class CcpPlan:
     """Turns rules, a grid and a time axis into what the kernels take."""
 
-    planes = 1
-    copies = 1
-    counts_samples = True
+    planes, copies, migrates = 1, 1, False
+    _tables: StackTables | None = None
 
     def __init__(self, rules: CcpRules, grid: Grid, axis: TimeAxis, longest_offset: float) -> None:
         self.rules, self.grid, self.axis = rules, grid, axis
@@ -91,14 +91,44 @@ class CcpPlan:
             longest_offset = min(longest_offset, fastest * 1.5 * (axis.input_end + axis.dt))
         self._reach = max(longest_offset, 1.0) * (1 + 1e-6)
         self._offsets = self._reach * np.linspace(0, 1, _INTERVALS // (2 if self._lateral else 1) + 1) ** 2
+        self._fractions = rules.fraction_range(axis.times)
         self._footprint, self._radii = rules.footprint.record(grid, rules.radii(axis.times), self._reach)
 
     @property
-    def size(self) -> int:
-        """Bytes of output."""
-        return 8 * self.grid.shape[0] * self.grid.shape[1] * self.planes * self.axis.samples
+    def shape(self) -> tuple[int, int]:
+        return self.grid.shape
 
-    def accumulator(self, backend: Backend) -> Accumulator:
+    @property
+    def tails(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return (self.planes, self.axis.samples), (self.planes, self.axis.samples)
+
+    def memory(self, threads: int) -> tuple[int, int]:
+        # Three rows for each place, and five more while one place's are worked out.
+        rows = (3 * len(self.rules.columns) + 5) * len(self._offsets)
+        return 4 * rows * (self.axis.samples + 48), 8 * self.planes * self.axis.samples
+
+    def reach(self, headers: np.ndarray) -> np.ndarray:
+        start, span = edge_position(self.grid, headers["source"], headers["receiver"])
+        ends = np.array([start + fraction * span for fraction in self._fractions])
+        margin = np.array([[self._footprint["rows"]], [self._footprint["columns"]]]) + 0.01 + 1e-5 * np.abs(span)
+        # What falls off the grid is counted by the window that has the nearest bin.
+        return np.clip([ends.min(axis=0) - margin, ends.max(axis=0) + margin], 0.5, np.array(self.shape)[:, None] - 0.5)
+
+    def region(self, window: Window) -> np.ndarray:
+        return np.cumsum(np.reshape(window, (2, 2)), axis=0)
+
+    def finish(self, sums: np.ndarray, counts: np.ndarray) -> None:
+        for row, steps in zip(sums, counts, strict=True):
+            np.cumsum(steps, axis=-1, out=steps)
+            np.divide(row, steps, out=row, where=steps > 0, casting="unsafe")
+
+    def accumulator(self, backend: Backend, window: Window) -> Accumulator:
+        self._tables = self._tables or self._tabulate(backend)
+        job = self._tables.job.copy()
+        job["window"] = tuple(window)
+        return backend.stacker(replace(self._tables, job=job))
+
+    def _tabulate(self, backend: Backend) -> StackTables:
         rules, axis, columns = self.rules, self.axis, self.rules.columns
         rays, mute = (
             padded_rows(len(columns), len(self._offsets), 3, axis.samples),
@@ -111,7 +141,7 @@ class CcpPlan:
         job["rows"], job["columns"], job["planes"] = *self.grid.shape, self.planes
         job["samples"], job["input_samples"], job["pitch"] = axis.samples, axis.input_samples, mute.shape[1]
         job["moveout"], job["sinc"] = rules.nmo != "none", sinc_coefficients()
-        job["window"], job["footprint"] = (0, 0, *self.grid.shape), self._footprint
+        job["footprint"] = self._footprint
         radii = padded_rows(axis.samples)
         radii[: axis.samples] = self._radii
         if self._follows_rays:
@@ -123,9 +153,7 @@ class CcpPlan:
             if rules.model and one_layer and rules.binning != "asymptotic":
                 job["first_depth"], job["depth_step"] = rules.model.depth_at([axis.start, axis.dt])
         binned, rays = rules.reflectors(axis.times), rays.reshape(-1, *rays.shape[2:])
-        return backend.stacker(
-            StackTables(job, binned.layers, binned.levels, rays, mute, radii, rules.method == "samples")
-        )
+        return StackTables(job, binned.layers, binned.levels, rays, mute, radii, rules.method == "samples")
 
     @property
     def _follows_rays(self) -> bool:
@@ -171,8 +199,7 @@ class CcpPlan:
         traces["gain"] = polarity_gain(self.rules.polarity, spans[1] * grid.bin[0])
         self._place(traces, offset)
         if self._lateral:
-            ratio = asymptotic_ratio(self._lateral, self.axis.last / 2)
-            index, weights = self._lateral._weights((headers["source"] + ratio * headers["receiver"]) / (1 + ratio))
+            index, weights = self._lateral._trace_weights(headers["source"], headers["receiver"])
             traces["place"], traces["node"] = index[:, 0], traces["node"] + index[:, 0] * len(self._offsets)
             traces["blends"]["nodes_away"] = (index[:, 1:] - index[:, :1]) * len(self._offsets)
             traces["blends"]["weight"] = weights[:, 1:]

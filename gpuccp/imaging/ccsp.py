@@ -8,13 +8,14 @@ import numpy as np
 
 from kernels_cuda.records import KNOTS, MOST_BANDS, PAIR, POINT, SCATTER_JOB, ScatterTables, padded_rows
 
-from ..acquisition.grid import unit_vectors
+from ..acquisition.grid import Grid, unit_vectors
 from ..acquisition.spread import survey_spread
 from ..acquisition.survey import Survey
 from ..compute.backends import Accumulator, Backend
 from ..earth.moveout import require_stretch
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError, require_choice, require_positive
+from ..execution.plan import Window
 from .axis import OUT_OF_REACH, Polarity, TimeAxis, polarity_gain
 from .filters import band_edges, band_filters
 from .sinc import BAND, sinc_coefficients
@@ -72,27 +73,29 @@ def _coverage(survey: Survey, centre: np.ndarray) -> tuple[int, np.ndarray, floa
 class CcspPlan:
     """Turns rules, image points and velocities into what the kernels take.
 
-    ``models`` has one model, or one for each point. With ``keep`` the output is the gathers.
+    ``points`` is a grid, or a row of (n, 2) places. ``models`` has one model, or one for each place.
+    With ``keep`` the output is the gathers.
     """
 
-    counts_samples = False
+    migrates = True
 
     def __init__(
         self,
         survey: Survey,
         rules: CcspRules,
-        points: np.ndarray,
+        points: Grid | np.ndarray,
         models: Sequence[VelocityModel],
         *,
         keep: bool = False,
         azimuth: float | None = None,
     ) -> None:
-        self.rules, self.points, self._keep = rules, points, keep
+        self.rules, self._points, self._keep = rules, points, keep
+        self.shape = points.shape if isinstance(points, Grid) else (1, len(points))
         self.axis = axis = TimeAxis.of(survey)
         spread = survey_spread(survey)
         if axis.last < 2 * axis.dt:
             raise GpuccpError(f"{survey.name}: the record ends at {axis.last:g} s. Check the delay and interval.")
-        self._inline = unit_vectors(spread.long_axis if azimuth is None else azimuth)[0]
+        self._axes = unit_vectors(spread.long_axis if azimuth is None else azimuth)
         self._centre = spread.centre
 
         # Knots crowd toward the surface, where things change fastest.
@@ -131,7 +134,7 @@ class CcspPlan:
         sides = np.maximum(np.sqrt(12) * scatter, spread.receiver_interval or 1.0)
         self._cell = float(sides[: self.dimensions - 1].prod()) / count  # length or area for each trace
 
-        distance = farthest + np.hypot(*(points - self._centre).T).max()
+        distance = farthest + np.hypot(*(self._outline(Window(0, 0, *self.shape)) - self._centre).T).max()
         tp, ts, up, us, per_sample = self._profiles(self._velocities).transpose(1, 0, 2)
         latest = np.minimum(np.hypot(tp, distance * up) + np.hypot(ts, distance * us), axis.last / self._dt)
         self.rows = int((np.sqrt(np.maximum(latest**2 - (tp + ts) ** 2, 0)) * per_sample).max()) + 2
@@ -148,8 +151,45 @@ class CcspPlan:
         return self.offset_bin * np.arange(self.rows)
 
     @property
-    def size(self) -> int:
-        return 4 * len(self.points) * self.axis.samples * ((self.rows if self._keep else 2) + 10 * bool(self._lateral))
+    def tails(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return (self.rows, self.axis.samples) if self._keep else (self.axis.samples,), ()
+
+    def memory(self, threads: int) -> tuple[int, int]:
+        gathers = 4 * threads * (4 * self.rows * (self.axis.samples // self._step + 64) + (2 << 20))
+        return gathers, 4 * self.axis.samples * ((self.rows if self._keep else 1) + 12 * bool(self._lateral)) + 100
+
+    def _positions(self, window: Window) -> np.ndarray:
+        if isinstance(self._points, Grid):
+            return self._points._position(np.mgrid[window.cut].reshape(2, -1).T)
+        return self._points[window.cut[1]]
+
+    def _outline(self, window: Window) -> np.ndarray:
+        """Points whose hull holds the window's."""
+        if isinstance(self._points, Grid):
+            return self._points._position(
+                [
+                    (row, column)
+                    for row in (window.row, window.row + window.rows - 1)
+                    for column in (window.column, window.column + window.columns - 1)
+                ]
+            )
+        return self._positions(window)
+
+    def reach(self, headers: np.ndarray) -> np.ndarray:
+        middle = self._axes @ ((headers["source"] + headers["receiver"]) / 2 - self._centre).T
+        radius = self._radius(headers["receiver"] - headers["source"]) * (1 + 1e-5) + 1
+        return np.array([middle - radius, middle + radius])
+
+    def region(self, window: Window) -> np.ndarray:
+        corners = (self._outline(window) - self._centre) @ self._axes.T
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    def _radius(self, vectors: np.ndarray) -> np.ndarray:
+        """No image point farther than this from its midpoint can use a trace."""
+        return min(self._time_reach, self.rules.aperture or np.inf) + np.minimum(np.hypot(*vectors.T) / 2, OUT_OF_REACH)
+
+    def finish(self, sums: np.ndarray, counts: np.ndarray) -> None:
+        """A migration is a plain sum."""
 
     @property
     def notes(self) -> dict[str, str]:
@@ -170,11 +210,13 @@ class CcspPlan:
         rows = down, down * ratio, 1 / (vp * dt), 1 / (vs * dt), semblance_velocity(vp, vs) * dt / self.offset_bin
         return np.stack(rows, axis=1)
 
-    def accumulator(self, backend: Backend) -> Accumulator:
-        rules, axis = self.rules, self.axis
+    def accumulator(self, backend: Backend, window: Window) -> Accumulator:
+        rules, axis, positions = self.rules, self.axis, self._positions(window)
         velocities = self._velocities.astype(np.float32)
+        if len(velocities) > 1 and not self._lateral:
+            velocities = velocities[window.cut[1]]
         if self._lateral:
-            index, weights = self._lateral._weights(self.points)
+            index, weights = self._lateral._weights(positions)
             places, velocities = velocities, np.zeros((len(index), *velocities.shape[1:]), np.float32)
             for place, weight in zip(index.T, weights.T.astype(np.float32), strict=True):
                 velocities += weight[:, None, None] * places[place]
@@ -205,8 +247,8 @@ class CcspPlan:
         handovers = self._corners / np.sqrt(self._band_ratio)  # so each slope gets the nearest corner
         job["band_slopes"] = (2 * handovers * self.antialias * self._dt) ** -2 if self._bands > 1 else _UNLIMITED
 
-        points = np.zeros(len(self.points), POINT)
-        points["x"], points["y"] = (self.points - self._centre).T
+        points = np.zeros(len(positions), POINT)
+        points["x"], points["y"] = (positions - self._centre).T
         points["profile"] = np.arange(len(vp))
         profiles = self._profiles(velocities).astype(np.float32)
         return backend.scatterer(ScatterTables(job, taps, points, profiles, None if self._keep else moveout))
@@ -218,8 +260,7 @@ class CcspPlan:
                 headers[name] - self._centre, -OUT_OF_REACH, OUT_OF_REACH
             ).T
         vectors = headers["receiver"] - headers["source"]
-        half = np.hypot(*vectors.T) / 2
-        pairs["reach"] = np.minimum(self._time_reach, self.rules.aperture or np.inf) + np.minimum(half, OUT_OF_REACH)
+        pairs["reach"] = self._radius(vectors)
         pairs["lag"] = self.axis.lag(headers)
-        pairs["gain"] = polarity_gain(self.rules.polarity, vectors @ self._inline)
+        pairs["gain"] = polarity_gain(self.rules.polarity, vectors @ self._axes[0])
         return pairs

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import to_host
+from ..compute.arrays import per_bin
 from ..errors import warn
 from .volume import Volume
 
@@ -30,7 +30,7 @@ def warn_of_gaps(image: Volume, name: str) -> None:
             f"were left out. A --share-radius of {np.hypot(*image.grid.bin) / 2 + 0.05:.1f} m or more keeps all."
         )
     # Shallow samples spread out and are often muted: it is the deep ones that fall into a pattern.
-    live: Any = to_host(image.fold[..., samples // 2 :: max(samples // 16, 1)]).any(axis=-1)
+    live: Any = per_bin(image.fold[..., samples // 2 :: max(samples // 16, 1)], lambda fold: fold.any(axis=1))
     for axis, lines in enumerate(("crosslines", "inlines")):
         if gaps := regular_gaps(live.any(axis=axis)):
             warn(

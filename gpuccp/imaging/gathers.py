@@ -1,7 +1,7 @@
 """CCSP gathers, and CCP gathers by offset class."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,20 +14,23 @@ from ..acquisition.gridding import GridRequest
 from ..acquisition.layout import longest_offset
 from ..acquisition.spread import survey_spread
 from ..acquisition.survey import Survey
-from ..compute.arrays import namespace, to_host
-from ..compute.backends import Backend, BackendName, choose_backend
+from ..compute.arrays import in_blocks, namespace
+from ..compute.backends import BackendName
 from ..earth.conversion import Binning
 from ..earth.velocity import VelocityModel
 from ..errors import GpuccpError, require_choice, require_positive
-from ..formats.output import PathLike, staged
+from ..execution.machine import Machine, Memory, Progress
+from ..execution.report import Report
+from ..execution.run import execute
+from ..formats.output import PathLike
 from ..formats.segy_writer import SegyWriter, coordinate_scalar
 from .axis import Polarity, TimeAxis
 from .ccp import CcpRules
 from .ccsp import MOST_OFFSETS, CcspPlan, CcspRules
 from .offset_classes import OffsetClassPlan
 from .origin import Origin
+from .selfcheck import quick_fault
 from .stack import stack_grid
-from .streaming import Progress, Report, execute, require_memory
 
 Kind = Literal["ccsp", "ccp"]
 
@@ -72,7 +75,7 @@ class Gathers:
 
     def write(self, path: PathLike) -> None:
         """Write SEG-Y sorted by CDP and offset, with a source and receiver either side of each gather."""
-        with staged(path, inputs=self._origin.inputs) as (draft,):
+        with self._origin.staged(path) as (draft,):
             self._write(draft)
 
     def _write(self, path: Path | None) -> None:
@@ -83,8 +86,9 @@ class Gathers:
         divisor = coordinate_scalar(np.abs(self.positions) + self.offsets[-1])
         notes = ["CDP in byte 21, offset 37, inline 189, crossline 193, CDP X and Y 181 and 185.", *self._origin.lines]
         writer = SegyWriter(path, self._origin.kind, notes, self.dt, samples)
-        for n, position in enumerate(self.positions):
-            data, (row, column) = to_host(self.data[n]), divmod(n, grid.shape[1])
+        every = (gather for _, block in in_blocks(self.data) for gather in block)
+        for n, (position, data) in enumerate(zip(self.positions, every, strict=True)):
+            row, column = divmod(n, grid.shape[1])
             words = {
                 TraceField.CDP: n + 1,
                 TraceField.CDP_TRACE: np.arange(1, offsets + 1),
@@ -148,6 +152,10 @@ def gathers(
     polarity: Polarity = "radial",
     backend: BackendName = "auto",
     threads: int | None = None,
+    memory: Memory = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Gathers:
     """Sort the samples into gathers, in recorded time.
@@ -177,7 +185,7 @@ def gathers(
         For CCP gathers, as for :func:`stack`.
     flatten
         Correct CCP gathers for moveout, with the stretch mute.
-    polarity, backend, threads, progress
+    polarity, backend, threads, memory, workers, scheduler, checkpoint, progress
         As for :func:`stack`.
     """
     require_choice("kind", kind, Kind)
@@ -191,23 +199,19 @@ def gathers(
     ccsp = CcspRules(
         aperture, max_dip, stretch_mute, offset_bin, antialias, dimensions, polarity, not unfiltered, max_offset
     )
-    engine = choose_backend(backend, threads, device_input=survey._on_device)
+    machine = Machine(backend, threads, memory, workers, scheduler, checkpoint, progress, quick_fault)
     needs_grid = at is None or kind == "ccp"
     bins = stack_grid(survey, ccp, GridRequest(grid, like, bin, origin, azimuth)) if needs_grid else None
     bins = bins or Grid((0, 0), (1, 1), (1, 1), survey_spread(survey).long_axis if azimuth is None else azimuth)
-    if at is None:
-        require_memory(survey, 8 * bins.shape[0] * bins.shape[1] * survey.samples)
     points = bins.centres().reshape(-1, 2) if at is None else places(survey, at)
     if kind == "ccsp":
-        plan = CcspPlan(survey, ccsp, points, [model], keep=True, azimuth=bins.azimuth)
-        data, _, report = execute(survey, plan, engine, progress)
-        offsets, notes = plan.offsets, plan.notes
+        plan = CcspPlan(survey, ccsp, bins if at is None else points, [model], keep=True, azimuth=bins.azimuth)
+        data, _, report = execute(survey, plan, machine)
+        data, offsets, notes = data.reshape(-1, *plan.tails[0]), plan.offsets, plan.notes
     else:
         grids = [bins] if at is None else [bin_at(bins, point) for point in points]
-        data, offsets, report, notes = ccp_gathers(
-            survey, [(ccp, one) for one in grids], ccsp, flatten, engine, progress
-        )
-    made = Origin.of(f"{kind.upper()} gathers", survey, model, like, notes)
+        data, offsets, report, notes = ccp_gathers(survey, [(ccp, one) for one in grids], ccsp, flatten, machine)
+    made = Origin.of(f"{kind.upper()} gathers", survey, model, like, notes, checkpoint)
     return Gathers(
         data, offsets, points, bins if at is None else None, survey.dt, survey.delay, report, made, bins.azimuth
     )
@@ -222,8 +226,7 @@ def ccp_gathers(
     jobs: Sequence[tuple[CcpRules, Grid]],
     sizes: CcspRules,
     flatten: bool,
-    backend: Backend,
-    progress: Progress | None = None,
+    machine: Machine,
 ) -> tuple[Any, np.ndarray, Report, dict[str, str]]:
     """One pass over the survey for each job. The report is the last one's."""
     axis, longest = TimeAxis.of(survey), longest_offset(survey)
@@ -235,7 +238,7 @@ def ccp_gathers(
     parts = []
     for rules, grid in jobs:
         plan = OffsetClassPlan(rules, grid, axis, longest, step, classes, flatten)
-        data, _, report = execute(survey, plan, backend, progress)
+        data, _, report = execute(survey, plan, replace(machine, checkpoint=None) if jobs[1:] else machine)
         parts.append(data.reshape(-1, classes, axis.samples))
     notes = rules.notes(axis.times) | {"offset classes": f"{step:g} m"}
     if not flatten:

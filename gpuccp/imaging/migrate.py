@@ -1,6 +1,6 @@
 """Prestack time migration by equivalent offset."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -8,16 +8,18 @@ from ..acquisition.grid import Grid
 from ..acquisition.gridding import GridRequest
 from ..acquisition.survey import Survey
 from ..compute.arrays import namespace
-from ..compute.backends import BackendName, choose_backend
+from ..compute.backends import BackendName
 from ..earth.velocity import VelocityModel
+from ..execution.machine import Machine, Memory, Progress
+from ..execution.run import execute
 from ..formats.output import PathLike
 from .axis import Polarity
 from .ccp import CcpRules
 from .ccsp import CcspPlan, CcspRules
 from .origin import Origin
+from .selfcheck import quick_fault
 from .sides import warn_if_sides_cancel
 from .stack import stack_grid
-from .streaming import Progress, execute, require_memory
 from .volume import Volume
 
 
@@ -40,6 +42,10 @@ def migrate(
     polarity: Polarity = "radial",
     backend: BackendName = "auto",
     threads: int | None = None,
+    memory: Memory = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Volume:
     """Form a CCSP gather at every bin centre, correct its hyperbolic moveout, and stack it.
@@ -71,7 +77,7 @@ def migrate(
     dimensions
         2 for a line or 3 for an area: it sets the rho filter and the weights. By default it is
         found from the midpoints.
-    polarity, backend, threads, progress
+    polarity, backend, threads, memory, workers, scheduler, checkpoint, progress
         As for :func:`stack`.
 
     Returns
@@ -83,13 +89,11 @@ def migrate(
     rules = CcspRules(
         aperture, max_dip, stretch_mute, offset_bin, antialias, dimensions, polarity, max_frequency=max_frequency
     )
-    engine = choose_backend(backend, threads, device_input=survey._on_device)
+    machine = Machine(backend, threads, memory, workers, scheduler, checkpoint, progress, quick_fault)
     grid = stack_grid(survey, CcpRules(model), GridRequest(grid, like, bin, origin, azimuth))
-    require_memory(survey, 8 * grid.shape[0] * grid.shape[1] * survey.samples)
-    plan = CcspPlan(survey, rules, grid.centres().reshape(-1, 2), [model], azimuth=grid.azimuth)
-    data, fold, report = execute(survey, plan, engine, progress)
-    data = data.reshape(*grid.shape, -1)
+    plan = CcspPlan(survey, rules, grid, [model], azimuth=grid.azimuth)
+    data, fold, report = execute(survey, plan, machine)
     fold = namespace(fold).broadcast_to(fold.reshape(*grid.shape, 1), data.shape)
     warn_if_sides_cancel(survey, model, polarity, grid.azimuth)
-    made = Origin.of("migrated image", survey, model, like, plan.notes)
+    made = Origin.of("migrated image", survey, model, like, plan.notes, checkpoint)
     return Volume(data, fold, grid, plan.axis.dt, plan.axis.start, report, made)

@@ -8,22 +8,24 @@ import numpy as np
 from cpu_fallback.reference import NumpyBackend
 from kernels_cuda.records import Encoding, Samples
 
-from ..acquisition.gridding import GridRequest
+from ..acquisition.grid import Grid
+from ..acquisition.layout import longest_offset
 from ..acquisition.parts import Arrays
 from ..acquisition.survey import Survey
 from ..compute.backends import Backend
 from ..earth.conversion import Reflectors
 from ..earth.velocity import VelocityModel
+from ..execution.machine import Machine
+from ..execution.run import execute
 from ..formats.segy_writer import to_ibm
-from .ccp import CcpRules
+from .axis import TimeAxis
+from .ccp import CcpPlan, CcpRules
 from .ccsp import CcspPlan, CcspRules
 from .footprint import Footprint
-from .stack import run_stack
-from .streaming import execute
 
 TOLERANCE = 2e-3
 _LAYERS = VelocityModel([0, 90, 210], [1900, 1700, 2900], [650, 560, 1500])
-_GRID = GridRequest(bin=(25, 40), origin=(3, 7), azimuth=70)
+_GRID = Grid((40, -60), (25, 40), (10, 15), 70)
 
 
 class _IbmArrays(Arrays):
@@ -48,8 +50,9 @@ def _rays(backend: Backend) -> np.ndarray:
 
 def _stack(rules: CcpRules, *, ibm: bool = False) -> Callable[[Backend], np.ndarray]:
     def run(backend: Backend) -> np.ndarray:
-        image = run_stack(_survey(ibm=ibm), rules, _GRID, backend)
-        return np.array([image.data, image.fold])
+        survey = _survey(ibm=ibm)
+        plan = CcpPlan(rules, _GRID, TimeAxis.of(survey), longest_offset(survey))
+        return np.array(execute(survey, plan, Machine(backend))[:2])
 
     return run
 
@@ -58,7 +61,7 @@ def _scatter(*, keep: bool) -> Callable[[Backend], np.ndarray]:
     def run(backend: Backend) -> np.ndarray:
         survey, points = _survey(), np.array([[100.0, 150.0], [250.0, 40.0]])
         plan = CcspPlan(survey, CcspRules(aperture=200, antialias=20), points, [_LAYERS], keep=keep)
-        values = execute(survey, plan, backend)[0]
+        values = execute(survey, plan, Machine(backend))[0]
         return values / np.abs(values).max()
 
     return run

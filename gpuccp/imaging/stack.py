@@ -1,22 +1,26 @@
 """Common conversion point stacking."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from ..acquisition.grid import Grid
 from ..acquisition.gridding import GridRequest
 from ..acquisition.layout import longest_offset
 from ..acquisition.survey import Survey
-from ..compute.backends import Backend, BackendName, choose_backend
+from ..compute.backends import BackendName
 from ..earth.conversion import Binning
 from ..earth.velocity import VelocityModel
+from ..execution.machine import Machine, Memory, Progress
+from ..execution.run import execute
 from ..formats.output import PathLike
 from .axis import Polarity, TimeAxis
 from .ccp import CcpPlan, CcpRules, Method, Nmo
 from .footprint import Footprint, ShareBy, ShareRadius
 from .gaps import warn_of_gaps
 from .origin import Origin
+from .selfcheck import quick_fault
 from .sides import warn_if_sides_cancel
-from .streaming import Progress, execute
 from .volume import Volume
 
 
@@ -41,6 +45,10 @@ def stack(
     method: Method = "blocks",
     backend: BackendName = "auto",
     threads: int | None = None,
+    memory: Memory = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Volume:
     """Correct for moveout, and average every sample into the bin of its conversion point.
@@ -89,6 +97,15 @@ def stack(
         ``"auto"`` takes the first of ``"cuda"``, ``"cpu"`` and ``"numpy"`` that works.
     threads
         For the ``cpu`` back end. By default one for each core.
+    memory
+        The most that each process may take, as bytes or such as ``"8GB"``. By default most of what
+        is free. A larger output is made in tiles, and comes back mapped from a file, read-only.
+    workers
+        Start this many Dask worker processes on this machine, each on its own GPU if there are any.
+    scheduler
+        Use this Dask cluster instead: an address or a ``Client``. Its workers must see the files.
+    checkpoint
+        A folder to save progress in, and to carry on from. Writing the result removes it.
     progress
         Called now and then with the work done and the work in all.
 
@@ -99,21 +116,19 @@ def stack(
     """
     footprint = Footprint(share_radius, share_by, receiver_interval, bin_width).fitted(survey)
     rules = CcpRules(model, binning, ratio, nmo, stretch_mute, polarity, method, footprint)
-    engine = choose_backend(backend, threads, device_input=survey._on_device)
-    image = run_stack(survey, rules, GridRequest(grid, like, bin, origin, azimuth), engine, progress)
+    machine = Machine(backend, threads, memory, workers, scheduler, checkpoint, progress, quick_fault)
+    image = run_stack(survey, rules, GridRequest(grid, like, bin, origin, azimuth), machine)
     if not survey._parent:  # one tile alone is expected to be patchy
         warn_of_gaps(image, survey.name)
     warn_if_sides_cancel(survey, None if nmo == "none" else model, polarity, image.grid.azimuth)
     return image
 
 
-def run_stack(
-    survey: Survey, rules: CcpRules, request: GridRequest, backend: Backend, progress: Progress | None = None
-) -> Volume:
+def run_stack(survey: Survey, rules: CcpRules, request: GridRequest, machine: Machine) -> Volume:
     plan = CcpPlan(rules, stack_grid(survey, rules, request), TimeAxis.of(survey), longest_offset(survey))
-    data, fold, report = execute(survey, plan, backend, progress)
+    data, fold, report = execute(survey, plan, machine)
     data, fold = (values.reshape(*plan.grid.shape, -1) for values in (data, fold))
-    origin = Origin.of("CCP stack", survey, rules.model, request.like, rules.notes(plan.axis.times))
+    origin = Origin.of("CCP stack", survey, rules.model, request.like, rules.notes(plan.axis.times), machine.checkpoint)
     return Volume(data, fold, plan.grid, plan.axis.dt, plan.axis.start, report, origin)
 
 

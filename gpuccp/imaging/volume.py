@@ -8,12 +8,12 @@ import numpy as np
 from segyio import TraceField
 
 from ..acquisition.grid import Grid
-from ..compute.arrays import to_host
+from ..compute.arrays import in_blocks, to_host
 from ..errors import GpuccpError
-from ..formats.output import PathLike, staged
+from ..execution.report import Report
+from ..formats.output import PathLike
 from ..formats.segy_writer import SegyWriter, coordinate_scalar
 from .origin import Origin
-from .streaming import Report
 
 if TYPE_CHECKING:
     import xarray
@@ -67,39 +67,43 @@ class Volume:
         plot
             For the default picture of :meth:`plot`.
         """
-        with staged(path, fold, plot, inputs=self._origin.inputs) as (image_draft, fold_draft, plot_draft):
+        with self._origin.staged(path, fold, plot) as (image_draft, fold_draft, plot_draft):
             self._write(image_draft, fold_draft)
             if plot_draft:
                 self.plot(plot_draft)
 
     def _write(self, image: Path | None, fold: Path | None) -> None:
-        samples = self.data.shape[-1]
-        counts = to_host(self.fold).reshape(-1, samples)
-        peak = counts.max(axis=1)
-        x, y = self.grid.centres().reshape(-1, 2).T
-        divisor = coordinate_scalar(x, y)
-        words = {
-            TraceField.CDP: np.arange(1, len(peak) + 1),
-            TraceField.TraceIdentificationCode: np.where(peak > 0, 1, 2),
-            TraceField.NStackedTraces: np.minimum(peak, 32767),
-            TraceField.SourceGroupScalar: -divisor,
-            **dict.fromkeys((TraceField.CDP_X, TraceField.SourceX, TraceField.GroupX), x * divisor),
-            **dict.fromkeys((TraceField.CDP_Y, TraceField.SourceY, TraceField.GroupY), y * divisor),
-            TraceField.INLINE_3D: np.repeat(self.grid.inlines, self.grid.shape[1]),
-            TraceField.CROSSLINE_3D: np.tile(self.grid.crosslines, self.grid.shape[0]),
-        }
+        grid, samples, kind = self.grid, self.data.shape[-1], self._origin.kind
+        divisor = coordinate_scalar(
+            grid._position([(row, column) for row in (0, grid.shape[0]) for column in (0, grid.shape[1])])
+        )
         notes = [
             "Inline in byte 189, crossline 193, CDP X and Y 181 and 185, their scalar 71. Empty bins are dead.",
-            f"grid: {self.grid}",
+            f"grid: {grid}",
             *self._origin.lines,
         ]
-        for path, kind, values in (
-            (image, self._origin.kind, self.data),
-            (fold, f"fold of a {self._origin.kind}", counts),
+        writers = [
+            SegyWriter(path, name, notes, self.dt, samples) if path else None
+            for path, name in ((image, kind), (fold, f"fold of a {kind}"))
+        ]
+        for (start, data), (_, counts) in zip(
+            *(in_blocks(a.reshape(-1, samples)) for a in (self.data, self.fold)), strict=True
         ):
-            if path:
-                writer = SegyWriter(path, kind, notes, self.dt, samples)
-                writer.put(0, to_host(values).reshape(-1, samples), self.delay, words)
+            numbers, peak = start + np.arange(len(data)), counts.max(axis=1)
+            rows, columns = np.divmod(numbers, grid.shape[1])
+            x, y = divisor * grid._position(np.column_stack([rows, columns])).T
+            words = {
+                TraceField.CDP: numbers + 1,
+                TraceField.TraceIdentificationCode: np.where(peak > 0, 1, 2),
+                TraceField.NStackedTraces: np.minimum(peak, 32767),
+                TraceField.SourceGroupScalar: -divisor,
+                **dict.fromkeys((TraceField.CDP_X, TraceField.SourceX, TraceField.GroupX), x),
+                **dict.fromkeys((TraceField.CDP_Y, TraceField.SourceY, TraceField.GroupY), y),
+                **dict(zip((TraceField.INLINE_3D, TraceField.CROSSLINE_3D), grid._numbers(rows, columns), strict=True)),
+            }
+            for writer, values in zip(writers, (data, counts), strict=True):
+                if writer:
+                    writer.put(start, values, self.delay, words)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The image and fold over ``inline``, ``crossline`` and ``time`` (s), with ``x`` and ``y`` (m)."""

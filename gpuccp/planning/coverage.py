@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..acquisition.grid import Grid
-from ..formats.output import PathLike, staged
+from ..compute.arrays import in_blocks, per_bin
+from ..formats.output import PathLike
 from ..imaging.origin import Origin
 
 if TYPE_CHECKING:
@@ -64,28 +65,35 @@ class Coverage:
     @property
     def empty(self) -> np.ndarray:
         """At each time, the share of the bins inside the live area that have no fold, from 0 to 1."""
-        maps = (self.fold[..., n] > 0 for n in range(self.fold.shape[-1]))
+        maps = (self._map(n) > 0 for n in range(self.fold.shape[-1]))
         return np.array([1 - live.sum() / live_area(live).sum() if live.any() else 1.0 for live in maps])
+
+    def _map(self, n: int) -> np.ndarray:
+        return per_bin(self.fold, lambda block: block[:, n])
 
     def __repr__(self) -> str:
         return f"<Coverage of {self.traces_used:,} traces: {self.grid}>"
 
     def write(self, path: PathLike) -> None:
         """Write CSV, with a row for each bin and time."""
-        with staged(path, inputs=self._origin.inputs) as (draft,):
+        with self._origin.staged(path) as (draft,):
             self._write(draft)
 
     def _write(self, path: Path | None) -> None:
         assert path
-        grid, columns = self.grid, np.arange(self.grid.shape[1])
+        grid, maps = self.grid, (self.fold, self.nearest, self.farthest, self.azimuths)
         with path.open("w", encoding="ascii", newline="") as file:
             file.write("time,inline,crossline,x,y,fold,nearest,farthest,azimuths,format\n")
             for n, time in enumerate([""] if self.times is None else [f"{t:g}" for t in self.times]):
-                for row, inline in enumerate(grid.inlines):
-                    x, y = grid._position(np.column_stack([np.full_like(columns, row), columns])).T
-                    maps = (values[row, :, n] for values in (self.fold, self.nearest, self.farthest, self.azimuths))
-                    line = f"{time},{inline},%d,%.2f,%.2f,%d,%.2f,%.2f,%d,{FORMAT_VERSION}\n"
-                    rows = zip(grid.crosslines, *(values.tolist() for values in (x, y, *maps)), strict=True)
+                line = f"{time},%d,%d,%.2f,%.2f,%d,%.2f,%.2f,%d,{FORMAT_VERSION}\n"
+                for blocks in zip(*(in_blocks(values.reshape(-1, values.shape[-1])) for values in maps), strict=True):
+                    index = np.divmod(blocks[0][0] + np.arange(len(blocks[0][1])), grid.shape[1])
+                    columns = (
+                        *grid._numbers(*index),
+                        *grid._position(np.transpose(index)).T,
+                        *(block[:, n] for _, block in blocks),
+                    )
+                    rows = zip(*(values.tolist() for values in columns), strict=True)
                     file.write("".join(line % values for values in rows).replace("nan", ""))
 
     def plot(self, path: PathLike | None = None) -> "Figure":

@@ -1,30 +1,27 @@
 """Fold, offsets and azimuths in each bin, with no traces read."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpu_fallback.reference.footprint import nearby_bins, reaches
-from cpu_fallback.reference.rays import trace_to_levels
-
 from ..acquisition.grid import Grid
-from ..acquisition.gridding import GridRequest, edge_position
-from ..acquisition.layout import Geometry, Layout, longest_offset
+from ..acquisition.gridding import GridRequest
+from ..acquisition.layout import Layout
 from ..acquisition.survey import Survey
-from ..earth.conversion import asymptotic_ratio, time_function
+from ..earth.conversion import time_function
 from ..earth.velocity import VelocityModel
 from ..errors import EmptyOutput, GpuccpError, require_choice, require_positive
+from ..execution.machine import Machine, Memory, Progress
 from ..formats.output import PathLike
 from ..imaging.ccp import CcpRules
 from ..imaging.footprint import Footprint, ShareBy, ShareRadius
 from ..imaging.origin import Origin
-from ..imaging.streaming import Progress, require_memory
-from .coverage import SECTORS, Coverage
+from .counting import BinCounter
+from .coverage import Coverage
 
 FoldBinning = Literal["exact", "average", "asymptotic", "midpoint"]
 Wave = Literal["ps", "sp"]
-_NODES = 4096  # of offset, evenly spaced in its square root
 
 
 def fold(
@@ -45,6 +42,7 @@ def fold(
     share_by: ShareBy = "time",
     receiver_interval: float | None = None,
     bin_width: ArrayLike | None = None,
+    memory: Memory = None,
     progress: Progress | None = None,
 ) -> Coverage:
     """Count the traces that convert in each bin. No stretch mute is applied.
@@ -66,7 +64,7 @@ def fold(
         ``"sp"`` is S down and P up.
     max_offset
         Leave out longer offsets, in metres.
-    bin, origin, azimuth, like, grid, share_radius, share_by, receiver_interval, bin_width, progress
+    bin, origin, azimuth, like, grid, share_radius, share_by, receiver_interval, bin_width, memory, progress
         As for :func:`stack`.
     """
     binning = binning or ("asymptotic" if times is None or model is None else "exact")
@@ -96,61 +94,9 @@ def fold(
         {"binning": binning} if binning == "midpoint" else {}
     )
     made = Origin.of("fold", survey, model, like, {k: v for k, v in notes.items() if k not in ("moveout", "polarity")})
-    counted = _count(survey, rules, grid, t0, max_offset or np.inf, progress)
-    if not counted["fold"].any():
+    counter, budget = BinCounter(survey, rules, grid, t0, max_offset or np.inf), Machine(memory=memory).budget
+    maps = counter.maps(budget, progress)
+    if not counter.landed.any():
         raise EmptyOutput(f"{survey.name}: no trace converts on the grid. Check the grid and --max-offset.")
-    return Coverage(grid=grid, times=None if times is None else t0, _origin=made, **counted)
-
-
-def _count(
-    geometry: Geometry, rules: CcpRules, grid: Grid, times: np.ndarray, max_offset: float, progress: Progress | None
-) -> dict[str, Any]:
-    shape = len(times), grid.shape[0] * grid.shape[1]
-    require_memory(geometry, 16 * shape[0] * shape[1])
-    counts, sectors = np.zeros(shape, np.int32), np.zeros(shape, np.uint16)
-    nearest, farthest = np.full((2, *shape), np.nan, np.float32)
-    reach = max(min(longest_offset(geometry), max_offset), 1.0) * (1 + 1e-6)
-    footprint, radii = rules.footprint.record(grid, rules.radii(times), reach)
-    nodes = reach * np.linspace(0, 1, _NODES + 1) ** 2
-    reflectors = [column.reflectors(times) for column in rules.columns]
-    tables = np.array([trace_to_levels(r.layers, r.levels[:, None], nodes)[0] for r in reflectors])
-    lateral = rules.model if len(tables) > 1 else None
-
-    traces, used, lost = 0, 0, np.zeros(len(times), int)
-    for sources, receivers in geometry._pairs():
-        x, y = (receivers - sources).T
-        offset = np.sqrt(x * x + y * y)
-        traces += len(offset)
-        if not (near := offset <= max_offset * (1 + 1e-12)).all():
-            sources, receivers, x, y, offset = (values[near] for values in (sources, receivers, x, y, offset))
-        used += len(offset)
-        sector = np.floor(np.arctan2(x, y) * (SECTORS / (2 * np.pi)) + 0.5 + 1e-9).astype(int) % SECTORS
-        sector = np.where(offset > 0, 1 << sector, 0).astype(np.uint16)
-        part = _NODES * np.sqrt(offset / reach)
-        node = part.astype(np.intp)
-        part, offset = part - node, offset.astype(np.float32)
-        places, weights = np.zeros((1, 1), np.intp), np.ones((1, 1))
-        if lateral:
-            ratio = asymptotic_ratio(lateral, times.mean())
-            places, weights = lateral._weights((sources + ratio * receivers) / (1 + ratio))
-        start, span = edge_position(grid, sources, receivers)
-        for n, radius in enumerate(radii):
-            table, at = tables[:, n].ravel(), places.T * len(nodes) + node
-            points = start + span * ((table[at] + part * (table[at + 1] - table[at])) * weights.T).sum(axis=0)
-            landed = np.zeros(len(offset), bool)
-            for bins in nearby_bins(footprint, points):
-                some = (bins[0] >= 0) & (bins[0] < grid.shape[0]) & (bins[1] >= 0) & (bins[1] < grid.shape[1])
-                if rules.footprint.shares:
-                    some &= reaches(footprint, radius, points, bins)
-                landed |= some
-                bin = (bins[0] * grid.shape[1] + bins[1])[some]
-                np.add.at(counts[n], bin, np.int32(1))
-                np.fmin.at(nearest[n], bin, offset[some])
-                np.fmax.at(farthest[n], bin, offset[some])
-                np.bitwise_or.at(sectors[n], bin, sector[some])
-            lost[n] += np.count_nonzero(~landed)
-        if progress:
-            progress(traces, len(geometry))
-    maps = {"fold": counts, "nearest": nearest, "farthest": farthest, "azimuths": np.bitwise_count(sectors)}
-    account = {"traces_used": used, "traces_skipped": len(geometry) - used, "traces_lost": lost}
-    return {name: values.T.reshape(*grid.shape, -1) for name, values in maps.items()} | account
+    account = counter.traces, len(survey) - counter.traces, counter.traces - counter.landed
+    return Coverage(maps[0], maps[1], maps[2], maps[3], grid, None if times is None else t0, *account, made)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from ..acquisition.grid import Grid
-from ..compute.arrays import to_host
+from ..compute.arrays import per_bin, to_host
 from ..errors import GpuccpError
 from .figures import add_title, new_figure
 
@@ -91,10 +91,13 @@ def image_figure(image: "Volume", inline: int | None, crossline: int | None, tim
         cut, place = np.s_[:, _line_index("crossline", crossline, grid.crosslines)], f"crossline {crossline}"
     else:
         if inline is None:
-            inline = grid.inlines[int(to_host(image.fold[:, :, ::8]).sum(axis=(1, 2)).argmax())]
+            inline = grid.inlines[int(per_bin(image.fold, lambda fold: fold[:, ::8].sum(axis=1)).sum(axis=1).argmax())]
         cut, place = np.s_[_line_index("inline", inline, grid.inlines), :], f"inline {inline}"
 
-    data, fold = to_host(image.data[cut]), to_host(image.fold[cut])
+    data, fold = (
+        to_host(a[cut]) if time is None else per_bin(a, lambda block: block[:, sample])
+        for a in (image.data, image.fold)
+    )
     widths = [1, 1] if time is not None else [2, 1]
     figure, panels = new_figure(1, 2, (13, 6), sharey=True, width_ratios=widths)
     for axes, values, label, style in zip(

@@ -13,6 +13,7 @@ from . import program
 log = []  # ("launch", kernel, stream) and ("download", bytes)
 faults = []
 memory = SimpleNamespace(limit=1 << 33, used=0)
+devices = SimpleNamespace(count=1, current=0)
 
 
 class OutOfMemoryError(MemoryError):
@@ -209,15 +210,22 @@ class RawModule:
         return kernel
 
 
+def get_default_memory_pool():
+    return SimpleNamespace(free_bytes=lambda: 0)
+
+
 def is_available():
     return True
 
 
 cuda = SimpleNamespace(
     Stream=Stream,
+    Device=lambda number: SimpleNamespace(use=lambda: setattr(devices, "current", number)),
     get_current_stream=lambda: _current[-1],
     runtime=SimpleNamespace(
-        getDevice=lambda: 0,
+        getDevice=lambda: devices.current,
+        getDeviceCount=lambda: devices.count,
+        memGetInfo=lambda: (1 << 33, 1 << 33),  # a low limit stands for another program that takes memory later
         getDeviceProperties=lambda device: {"name": b"emulated on the host"},
     ),
 )
