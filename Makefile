@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard cpu_fallback/src/* kernels_cuda/include/*)
 
-.PHONY: demo test sanitize lint bench
+.PHONY: demo test sanitize lint bench kernels gpu
 
 demo: .venv/installed
 	$(BIN)/gpuccp demo
@@ -24,6 +24,15 @@ lint: .venv/installed-test
 bench: .venv/installed-bench
 	$(BIN)/python -m compileall -q gpuccp kernels_cuda cpu_fallback
 	$(BIN)/python -m bench
+
+kernels: .venv/installed-test
+	$(BIN)/python -m bench.kernels
+
+# On a GPU node: every kernel against NumPy, the tests on the device, and the CPU against GPU table.
+gpu: .venv/installed-test
+	$(BIN)/gpuccp doctor
+	$(BIN)/pytest -m gpu
+	$(BIN)/python -m bench --only gpu
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -10,16 +10,10 @@ import numpy as np
 import gpuccp
 from gpuccp.compute.backends import cores
 
-from .surveys import DT, LAYOUTS, SAMPLES, UNIFORM, banded_survey
+from .surveys import DT, LAYOUTS, SAMPLES, UNIFORM, banded_survey, fixed_spread
 from .timing import GPUCCP, Ratio, medians, process
 
 GRID = gpuccp.Grid((0, 0), 10, (1, 300))
-
-
-def fixed_spread(shots, receivers):
-    """Over 3 km, so that with no aperture every trace reaches every image point."""
-    sources, stations = (np.linspace(0, 3000, count, endpoint=False) for count in (shots, receivers))
-    return banded_survey(gpuccp.Layout(np.repeat(sources, receivers), np.tile(stations, shots)))
 
 
 def pylops_seconds(survey):
@@ -60,7 +54,7 @@ def addition_seconds():
     return min(per_element(size) for size in (4096, 16384, 65536))
 
 
-def measure(folder, gpu):
+def measure(folder):
     def migration(survey, grid=GRID):
         work = survey.traces * grid.shape[0] * grid.shape[1] * SAMPLES
         return partial(gpuccp.migrate, survey, UNIFORM, grid=grid, max_dip=90, backend="cpu"), work
@@ -75,14 +69,10 @@ def measure(folder, gpu):
 
     survey = fixed_spread(100, 300)
     migrate, work = migration(survey)
-    seconds = medians(partial(migrate, threads=1), partial(migrate, threads=2), rounds=1)
+    seconds = medians(partial(migrate, threads=1), partial(migrate, threads=2), rounds=3)
     yield Ratio(
         "30,000-trace line", "migrate, 1 thread / 2", seconds, at_least=1.7, note=f"{work / seconds[1]:.2g} a second"
     )
-    if gpu:
-        yield Ratio(
-            "30,000-trace line", "migrate, cpu / cuda", medians(migrate, partial(migrate, backend="cuda"), rounds=3)
-        )
     survey.write(folder / "spread.sgy", ibm=True)
     migrate().write(folder / "grid.sgy")
     flags = ["--vp", 2750, "--vs", 1375, "--max-dip", 90, "--backend", "cpu", "--like", folder / "grid.sgy"]

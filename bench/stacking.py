@@ -1,9 +1,18 @@
-"""CCP stacking against reading the file, solving per sample, and NumPy."""
+"""CCP stacking against reading the file, Seismic Unix, solving per sample, and NumPy."""
 
+import shutil
 import sys
 from functools import partial
 
+import numpy as np
+
 import gpuccp
+from gpuccp.acquisition.layout import longest_offset
+from gpuccp.compute.backends import named_backend
+from gpuccp.execution.plan import Window
+from gpuccp.imaging.axis import TimeAxis
+from gpuccp.imaging.ccp import CcpPlan, CcpRules
+from kernels_cuda.records import Samples
 
 from .surveys import LAYERS, LAYOUTS, UNIFORM, noise_survey, write_model
 from .timing import GPUCCP, Ratio, medians, process
@@ -16,29 +25,69 @@ with segyio.open(sys.argv[1], ignore_geometry=True) as file:
     traces = file.trace.raw[:]
     coordinates = [file.attributes(byte)[:] for byte in (73, 77, 81, 85)]
 """
+# Asymptotic bins for Vp/Vs 2, 12.5 m along a line at azimuth 70, from x in centimetres.
+SU_PROGRAMS = "segyread", "suchw", "susort", "sunmo", "sustack"
+SU_FLOW = """set -o pipefail; cd "$1"; export CWP_TMPDIR=.
+segyread tape=prestack.sgy | suchw key1=cdp key2=sx key3=gx b=1 c=2 d=3524 |
+    susort cdp | sunmo vnmo=1950 | sustack > stack.su
+"""
 
 
-def measure(folder, gpu):
+def kernel(survey, grid, threads):
+    """The block kernel on corrected traces in memory, and a streaming read of them on the same threads."""
+    backend, words = named_backend("cpu", threads), survey.load().view(np.uint32)
+    plan = CcpPlan(CcpRules(LAYERS, nmo="none"), grid, TimeAxis.of(survey), longest_offset(survey))
+    accumulator, traces = (
+        plan.accumulator(backend, Window(0, 0, *grid.shape)),
+        plan.traces(survey._parts[0].headers(0, len(words))),
+    )
+    parts = np.array_split(words, backend.threads)
+    return partial(accumulator.add, Samples(words), traces), partial(backend.in_parallel, np.max, parts)
+
+
+def measure(folder):
     prestack, output, table = folder / "prestack.sgy", folder / "stack.sgy", folder / "layers.csv"
     write_model(table, LAYERS)
     for name, layout in LAYOUTS.items():
         survey = noise_survey(layout)
         survey.write(prestack, ibm=True)
 
-        def command(backend):
+        def command():
             output.unlink(missing_ok=True)
-            process(GPUCCP, "stack", prestack, "-o", output, "--velocity", table, "--backend", backend)()
+            process(GPUCCP, "stack", prestack, "-o", output, "--velocity", table, "--backend", "cpu")()
 
         reading = process(sys.executable, "-c", READ, prestack)
-        yield Ratio(name, "stack command / segyio read", medians(partial(command, "cpu"), reading), at_most=1)
+        yield Ratio(name, "stack command / segyio read", medians(command, reading, rounds=9), at_most=0.6)
+        if name == "2-D line" and all(map(shutil.which, SU_PROGRAMS)):
+            flow = process("bash", "-c", SU_FLOW, "flow", folder)
+            yield Ratio(name, "Seismic Unix flow / stack command", medians(flow, command, rounds=3))
 
         stack = partial(gpuccp.stack, survey, backend="cpu")
+        plain = stack(LAYERS)
+        (both, read), (one, _) = (kernel(survey, plain.grid, threads) for threads in (2, 1))
+        seconds = medians(both, read, one, rounds=9)
+        yield Ratio(name, "block kernel / streaming read", seconds[:2], at_most=3)
+        yield Ratio(name, "block kernel, 1 thread / 2", seconds[::-2], at_least=1.7)
+        del both, read, one, _
+        yield Ratio(
+            name, "stack, 1 thread / 2", medians(*(partial(stack, LAYERS, threads=n) for n in (1, 2))), at_least=1.7
+        )
+
+        for radius in ("auto", 3 * plain.grid.bin[0]):
+            shared = partial(stack, LAYERS, share_radius=radius)
+            reach = shared().fold.sum() / plain.fold.sum()
+            seconds = medians(shared, partial(stack, LAYERS), rounds=3, warm_up=False)
+            yield Ratio(
+                name,
+                f"share radius {radius} / plain",
+                seconds,
+                at_most=round(2 * reach, 1),
+                note=f"{reach:.2f} bins a sample",
+            )
+
         for label, model in (("1 layer", UNIFORM), ("4 layers", LAYERS)):
             blocks, samples = partial(stack, model), partial(stack, model, method="samples")
             seconds = medians(samples, rounds=1, warm_up=False) + medians(blocks)
             yield Ratio(name, f"per sample / blocks, {label}", seconds, at_least=5)
         numpy = medians(partial(stack, LAYERS, backend="numpy"), rounds=1, warm_up=False)
         yield Ratio(name, "numpy / cpu", (*numpy, seconds[1]), at_least=10)
-        if gpu:
-            yield Ratio(name, "cpu / cuda, in memory", medians(blocks, partial(blocks, backend="cuda")))
-            yield Ratio(name, "cpu / cuda, command", medians(partial(command, "cpu"), partial(command, "cuda")))

@@ -45,3 +45,9 @@ def banded_survey(layout):
     noise = np.fft.rfft(np.random.default_rng(0).standard_normal((1009, SAMPLES)))
     data = np.fft.irfft(noise * f**2 * np.exp(-(f**2))).astype(np.float32)[np.arange(len(layout)) % 1009]
     return gpuccp.Survey(data, layout.sources, layout.receivers, dt=DT)
+
+
+def fixed_spread(shots, receivers):
+    """Over 3 km, so that with no aperture every trace reaches every image point."""
+    sources, stations = (np.linspace(0, 3000, count, endpoint=False) for count in (shots, receivers))
+    return banded_survey(gpuccp.Layout(np.repeat(sources, receivers), np.tile(stations, shots)))

@@ -2,7 +2,8 @@
 
 import importlib
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from threading import Thread
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from kernels_cuda.records import FRACTION, OUTCOME, WINDOW, Samples, ScatterTabl
 from .reference import traces as reference
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
-_TILE_BYTES = 768 << 10  # of sums: what stays in a core's second-level cache
+_TILE_BYTES = 384 << 10  # of sums: what stays in a core's second-level cache
 
 
 def instruction_sets() -> tuple[str, ...]:
@@ -54,8 +55,25 @@ class CpuBackend:
         self.description = f"cpu ({instructions}, {threads} thread{'s' * (threads > 1)})"
 
     def in_parallel(self, work: Callable[[Any], None], items: Iterable[Any]) -> None:
-        with ThreadPoolExecutor(self.threads) as pool:
-            list(pool.map(work, items))
+        """Plain threads: importing concurrent.futures takes longer than starting them all."""
+        pending = iter(list(items))
+        errors: list[BaseException] = []
+
+        def serve() -> None:
+            try:
+                for item in pending:
+                    work(item)
+            except BaseException as error:
+                errors.append(error)
+
+        helpers = [Thread(target=serve) for _ in range(self.threads - 1)]
+        for helper in helpers:
+            helper.start()
+        serve()
+        for helper in helpers:
+            helper.join()
+        if errors:
+            raise errors[0]
 
     def in_slices(self, work: Callable[[slice], None], count: int) -> None:
         step = -(-count // (4 * self.threads)) or 1
@@ -85,12 +103,16 @@ class CpuStacker:
 
     def __init__(self, backend: CpuBackend, tables: StackTables) -> None:
         self._backend = backend
-        self._tables = tables
-        self._sums = np.zeros(tables.shape, np.float32)
-        self._fold = np.zeros(tables.shape, np.int32)
-        fractions = tables.rays[:, FRACTION, : tables.shape[-1]]
-        self._fraction_range = float(fractions.min()), float(fractions.max())
-        self._deep_fraction = fractions[len(fractions) * 2 // 3, -1]
+        self._sums, self._fold = padded_rows(*tables.shape, spare=1), padded_rows(*tables.shape, spare=1).view(np.int32)
+        self._tables = replace(tables, job=tables.job.copy())
+        self._tables.job["output_pitch"] = self._sums.shape[-1]
+        self._bounds = np.zeros((len(tables.rays), 2, backend.kernels.bounds_pitch(_bytes(tables.job))), np.float32)
+        backend.kernels.bound_fractions(_bytes(tables.job), tables.rays, self._bounds)
+        self._fraction_range = (
+            float(self._bounds[:, 0].min(where=self._bounds[:, 1] > 0, initial=1)),
+            float(self._bounds.max()),
+        )
+        self._deep_fraction = tables.rays[len(tables.rays) * 2 // 3, FRACTION, tables.shape[-1] - 1]
 
     def add(self, samples: Samples, traces: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
         tables, window = self._tables, self._tables.job["window"][0]
@@ -105,7 +127,7 @@ class CpuStacker:
         outcomes = np.zeros(traces.size, OUTCOME)
         arguments = (
             *map(_bytes, (tables.job, tables.layers, tables.levels)),
-            *(tables.rays, tables.mute, tables.radii, tables.per_sample),
+            *(tables.rays, tables.mute, tables.radii, self._bounds, tables.per_sample),
             _input(samples, samples.row_numbers),
             *(_bytes(traces), self._cache_order(rows, columns, traces["node"]), _bytes(outcomes)),
             *(self._sums, self._fold, *self._fraction_range),
@@ -139,12 +161,12 @@ class CpuStacker:
         return []
 
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._sums, self._fold
+        return self._sums[..., : self._tables.shape[-1]], self._fold[..., : self._tables.shape[-1]]
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         sums, fold = (array.reshape(-1, array.shape[-1]) for array in (self._sums, self._fold))
         self._backend.in_slices(lambda some: self._backend.kernels.normalise(sums[some], fold[some]), len(sums))
-        return self._sums, self._fold
+        return self.totals()
 
 
 class CpuScatterer:

@@ -40,6 +40,7 @@ STACK_JOB = _record(
     samples="i4",
     input_samples="i4",
     pitch="i4",
+    output_pitch="i4",
     moveout="i4",
     first_depth="f4",
     depth_step="f4",
@@ -70,9 +71,9 @@ UNUSABLE = -1
 LARGEST_SAMPLE = 1e30
 
 
-def padded_rows(*shape: int) -> np.ndarray:
-    """float32 zeros whose rows start on 128-byte lines, with at least a vector to spare after each."""
-    pitch = (shape[-1] + 47) // 32 * 32
+def padded_rows(*shape: int, spare: int = 16) -> np.ndarray:
+    """float32 zeros whose rows start on 128-byte lines, with some to spare after each."""
+    pitch = (shape[-1] + spare + 31) // 32 * 32
     storage = np.zeros(int(np.prod(shape[:-1])) * pitch + 32, np.float32)
     start = -storage.ctypes.data % 128 // 4
     return storage[start : start + storage.size - 32].reshape(*shape[:-1], pitch)

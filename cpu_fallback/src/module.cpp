@@ -62,15 +62,22 @@ void trace_rays(Bytes layers, Bytes level_bytes, Array<const float> offsets, Arr
     }
 }
 
+int bounds_pitch(Bytes job) { return FractionBounds::pitch(*records<const StackJob>(job, 1)); }
+
+void bound_fractions(Bytes job, Array<const float> rays, Array<float> bounds) {
+  require(bounds.size() == rays.shape(0) * 2 * bounds_pitch(job), "the bounds have the wrong shape");
+  FractionBounds::fill(*records<const StackJob>(job, 1), rays.data(), rays.shape(0), bounds.data());
+}
+
 void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays, Array<const float> mute,
-           Array<const float> radii, bool per_sample, const Input& input, Bytes trace_bytes, Array<const int64_t> order,
-           Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float low_fraction, float high_fraction,
-           Bytes window) {
+           Array<const float> radii, Array<const float> bounds, bool per_sample, const Input& input, Bytes trace_bytes,
+           Array<const int64_t> order, Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float low_fraction,
+           float high_fraction, Bytes window) {
   const StackJob job = *records<const StackJob>(job_bytes, 1);
   const StackTables tables{(const Layer*)layers.data(), records<const Level>(levels, job.samples), rays.data(),
                            mute.data(), radii.data()};
-  require(sums.size() == (size_t)job.window.rows * job.window.columns * job.planes * job.samples &&
-              fold.size() == sums.size(),
+  require(sums.size() == (size_t)job.window.rows * job.window.columns * job.planes * job.output_pitch &&
+              job.output_pitch > job.samples && fold.size() == sums.size(),
           "the output has the wrong shape");
   const Piece piece = piece_of(input, job.input_samples);
   const Trace* traces = records<const Trace>(trace_bytes, piece.count);
@@ -79,7 +86,7 @@ void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays,
   for (size_t n = 0; n < order.size(); ++n)
     if (may_meet(job, own, traces[order.data()[n]], low_fraction, high_fraction)) near.push_back(order.data()[n]);
   const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, piece.count)};
-  stack_window(job, tables, per_sample, piece, traces, near, own, out);
+  stack_window(job, tables, {bounds.data()}, per_sample, piece, traces, near, own, out);
 }
 
 void filter(Bytes job_bytes, Array<const float> taps, const Input& input, Bytes pairs, Array<uint8_t> outcomes,
@@ -124,6 +131,8 @@ EXPANDED_MODULE(MODULE_NAME, m) {
   m.def("widest_module", widest_module);
   m.def("trace_rays", trace_rays, released);
   m.def("decode", decode_into, released);
+  m.def("bounds_pitch", bounds_pitch);
+  m.def("bound_fractions", bound_fractions, released);
   m.def("stack", stack, released);
   m.def("filter", filter, released);
   m.def("gather", gather, released);

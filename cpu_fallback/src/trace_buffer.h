@@ -25,6 +25,16 @@ KERNEL void hold_ends(float* samples, int count) {
   std::fill_n(samples + count, kSincReach, samples[count - 1]);
 }
 
+// The weights in every lane, so that a loop can keep them in registers.
+struct WideSinc {
+  Floats even[4], odd[4], quadratic[4];
+  KERNEL explicit WideSinc(const Sinc& sinc) {
+    for (int j = 0; j < 4; ++j)
+      even[j] = opaque(Floats{} + sinc.even[j]), odd[j] = opaque(Floats{} + sinc.odd[j]),
+      quadratic[j] = opaque(Floats{} + sinc.quadratic[j]);
+  }
+};
+
 // A trace at `k + lane + shift`. It needs held ends, and a vector of margin after them. Lanes that
 // point outside the trace hold no meaningful value.
 KERNEL Floats samples_at(const Sinc& sinc, const float* samples, int count, int k, Floats shift) {
@@ -34,7 +44,8 @@ KERNEL Floats samples_at(const Sinc& sinc, const float* samples, int count, int 
   // Moveout stretches, so the lanes nearly always read from one vector's worth of input.
   if (__builtin_expect(none_beyond(ahead, kLanes) && (unsigned)first < (unsigned)count, 1))
     return interpolate(sinc, shift - whole, [&](int j) { return pick(samples + first - 3, ahead, j + 3); });
-  return each_lane<Floats>([&](int i) { return sample_at(sinc, samples, count, k + i, shift[i]); });
+  const Ints at = clamp(k + index, Ints{} - 1, Ints{} + (count - 1));
+  return interpolate(sinc, shift - whole, [&](int j) { return pick_anywhere(samples + j, at); });
 }
 
 class TraceBuffer {

@@ -134,6 +134,58 @@ KERNEL bool none_beyond(Ints x, int limit) {
 #endif
 }
 
+KERNEL Floats pick_anywhere(const float* from, Ints at) {
+#if defined(__AVX512F__)
+  return _mm512_mask_i32gather_ps(Floats{}, 0xffff, (__m512i)at, from, 4);
+#else
+  return each_lane<Floats>([&](int i) { return from[at[i]]; });
+#endif
+}
+
+// Hides where a value came from. GCC would otherwise broadcast it anew in every turn of a loop.
+KERNEL Floats opaque(Floats x) {
+#if defined(__x86_64__)
+  asm("" : "+v"(x));
+#endif
+  return x;
+}
+
+KERNEL Ints whole_below(Floats x) {
+#if defined(__AVX512F__)
+  return (Ints)_mm512_maskz_cvt_roundps_epi32(0xffff, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+#else
+  return to_whole(round_down(x));
+#endif
+}
+
+// A bit for each lane in which a comparison holds.
+#if defined(__AVX512F__)
+KERNEL unsigned differences(Ints a, Ints b) { return _mm512_cmpneq_epi32_mask((__m512i)a, (__m512i)b); }
+KERNEL unsigned at_most(Floats a, Floats b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
+#else
+KERNEL unsigned differences(Ints a, Ints b) { return lane_bits(a != b); }
+KERNEL unsigned at_most(Floats a, Floats b) { return lane_bits(a <= b); }
+#endif
+
+// Each lane's left neighbour. The first lane's is the last of `earlier`.
+KERNEL Ints neighbours(Ints earlier, Ints x) {
+#if defined(__AVX512F__)
+  return (Ints)_mm512_maskz_alignr_epi32(0xffff, (__m512i)x, (__m512i)earlier, 15);
+#else
+  return each_lane<Ints>([&](int i) { return i ? x[i - 1] : earlier[kLanes - 1]; });
+#endif
+}
+
+// to += value, in the lanes that have a bit. The others may hold anything.
+KERNEL void add_lanes(float* to, Floats value, unsigned bits) {
+  const Floats old = load<Floats>(to);
+#if defined(__AVX512F__)
+  store(to, _mm512_mask_add_ps(old, bits, old, value));
+#else
+  store(to, (1 << lane_numbers() & (int)bits) != 0 ? old + value : old);
+#endif
+}
+
 KERNEL Words swap_bytes(Words w) {
   return each_lane<Words>([&](int i) { return __builtin_bswap32(w[i]); });
 }
@@ -160,7 +212,8 @@ template <class Value> KERNEL void add_run(float* to, int begin, int end, Value 
   store_some(to + k, load_some(to + k, end - k) + value(k, end - k), end - k);
 }
 
-KERNEL void store(int* to, Ints v) { std::memcpy(to, &v, sizeof v); }
+typedef int LooseInts __attribute__((vector_size(4 * kLanes), aligned(4)));
+KERNEL void store(int* to, Ints v) { *(LooseInts*)to = v; }
 
 // Appends `first + lane` for each lane in `bits`. It may write a whole vector.
 KERNEL int* append_lanes(int* list, unsigned bits, int first) {

@@ -22,7 +22,7 @@ class _OneComponent(Wrapped):
         self._code = COMPONENTS[name]
 
     def headers(self, start: int, stop: int) -> np.ndarray:
-        headers = self._part.headers(start, stop)
+        headers = self._part.headers(start, stop).copy()
         headers["skip"][(headers["skip"] == 0) & (headers["code"] != self._code)] = Skip.OF_OTHER_COMPONENTS
         return headers
 
@@ -67,7 +67,7 @@ class _Rotated(Wrapped):
             )
 
     def headers(self, start: int, stop: int) -> np.ndarray:
-        headers = self._part.headers(start, stop)
+        headers = self._part.headers(start, stop).copy()
         headers["skip"][(headers["skip"] == 0) & (self._partners[start:stop] < 0)] = Skip.UNPAIRED
         headers["skip"][(headers["skip"] == 0) & (headers["source"] == headers["receiver"]).all(axis=1)] = (
             Skip.AT_ZERO_OFFSET

@@ -57,11 +57,17 @@ class Piece:
     def read(self, rows: np.ndarray | None = None) -> Samples:
         """All of its traces, or only these."""
         return self.part.read(
-            self.start, self.stop, None if rows is None or len(rows) == self.stop - self.start else rows
+            self.start,
+            self.stop,
+            None if rows is None or np.array_equal(rows, np.arange(self.stop - self.start)) else rows,
         )
 
     def decoded(self, rows: np.ndarray | None = None) -> np.ndarray:
         samples = self.read(rows)
+        if on_device(samples.words) and rows is not None:
+            return np.concatenate(
+                [Piece(self.part, self.start + n, self.start + n + 1).decoded() for n in rows.tolist()]
+            )
         return decode(replace(samples, words=to_host(samples.words)))
 
 

@@ -6,6 +6,12 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+
+from .. import __version__
+from ..errors import GpuccpError, GpuccpWarning
+from .parsing import UsageError, call
 
 _COMMANDS = {
     "info": ("input", "Say what files hold, and what looks wrong."),
@@ -27,31 +33,34 @@ def _say(kind: str, message: object) -> None:
     print(f"gpuccp: {kind}: {text}", file=sys.stderr)
 
 
+def _dispatch(arguments: Sequence[str]) -> int:
+    name = arguments[0] if arguments else "--help"
+    if name == "--version":
+        print(__version__)
+    elif name in ("-h", "--help"):
+        print(
+            "usage: gpuccp COMMAND [--help]\n\nConverted-wave (P down, S up) imaging. Units are metres, "
+            "seconds and m/s.\n"
+        )
+        print("\n".join(f"  {command:<9} {summary}" for command, (_, summary) in _COMMANDS.items()))
+    elif name in _COMMANDS:
+        return call(getattr(import_module(f".{_COMMANDS[name][0]}", __name__), name), arguments[1:]) or 0
+    else:
+        raise UsageError(f"there is no command {name!r}")
+    return 0
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command, and return its exit status."""
-    from cyclopts import App, CycloptsError, Parameter
-
-    from .. import __version__
-    from ..errors import GpuccpError, GpuccpWarning
-
-    app = App(
-        name="gpuccp",
-        help="Converted-wave (P down, S up) imaging. Units are metres, seconds and m/s.",
-        version=__version__,
-        default_parameter=Parameter(negative=()),
-        result_action="return_value",
-        suppress_keyboard_interrupt=False,
-    )
-    for name, (module, summary) in _COMMANDS.items():
-        shown = {} if name in arguments[:1] else {"help": summary}  # the list of commands imports none
-        app.command(f"{__name__}.{module}:{name}", name=name, **shown)
     with warnings.catch_warnings():
         warnings.simplefilter("default", GpuccpWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
-            return app(arguments, exit_on_error=False, print_error=False) or 0
-        except CycloptsError as error:
-            _say("error", f"{error} See --help.")
+            return _dispatch(arguments)
+        except SystemExit as finished:  # after --help
+            return int(finished.code or 0)
+        except UsageError as error:
+            _say("error", f"{error}. See --help.")
             return 2
         except GpuccpError as error:
             _say("error", error)
@@ -60,6 +69,8 @@ def run(arguments: Sequence[str]) -> int:
         except KeyboardInterrupt:
             _say("error", "Interrupted. The same command carries on from its checkpoint, if it got as far as one.")
             return 130
+        except BrokenPipeError:  # as under `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 1
 
 
@@ -67,7 +78,10 @@ def main() -> None:
     # We make no large matrix products, and idle BLAS threads would spin on the kernels' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
-    gc.set_threshold(200_000)  # collecting during the imports, and again at exit, costs a tenth of a short run
+    gc.set_threshold(200_000)  # collecting during the imports costs a twentieth of a short run
     status = run(sys.argv[1:])
-    gc.freeze()
+    if not {"cupy", "distributed"} & sys.modules.keys():  # these two must shut down in order
+        with suppress(OSError):
+            sys.stdout.flush()
+            os._exit(status)  # taking the modules apart one by one would cost a twentieth of a short run
     sys.exit(status)

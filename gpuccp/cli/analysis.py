@@ -12,38 +12,27 @@ from ..imaging.ccp import Nmo
 from ..imaging.gathers import Kind
 from .console import print_json, print_table, progress_bar, write_outputs
 from .input import InputFlags
-from .options import (
-    Files,
-    MachineFlags,
-    Numbers,
-    OperatorFlags,
-    OptionalOutput,
-    Places,
-    PlotFlags,
-    TraceFlags,
-    VelocityFlags,
-    numbers,
-)
+from .options import MachineFlags, OperatorFlags, PlotFlags, TraceFlags, VelocityFlags, numbers
 from .tiling import LineFlags
 
 
 def velocity(
-    files: Files,
+    files: list[Path],
     /,
     *,
-    at: Places,
-    output: OptionalOutput = None,
+    at: list[str] | None,
+    output: Path | None = None,
     plot: Path | None = None,
     json: bool = False,
     kind: Kind = "ccsp",
     rounds: int = 12,
-    bin: Numbers = None,
+    bin: str | None = None,
     distance: float | None = None,
-    velocities: VelocityFlags = VelocityFlags(),
-    operator: OperatorFlags = OperatorFlags(),
-    traces: TraceFlags = TraceFlags(),
-    source: InputFlags = InputFlags(),
-    machine: MachineFlags = MachineFlags(),
+    velocities: VelocityFlags,
+    operator: OperatorFlags,
+    traces: TraceFlags,
+    source: InputFlags,
+    machine: MachineFlags,
 ) -> None:
     """Pick Vs by semblance on CCSP gathers.
 
@@ -102,22 +91,22 @@ def _relation(model: gpuccp.VelocityModel, pick: dict[str, Any], distance: float
 
 
 def vpvs(
-    files: Files,
+    files: list[Path],
     /,
     *,
-    window: Places = None,
+    window: list[str] | None = None,
     binning: Binning | None = None,
     ratio: float | None = None,
     rounds: int = 8,
-    bin: Numbers = None,
+    bin: str | None = None,
     nmo: Nmo = "exact",
     plot: Path | None = None,
     json: bool = False,
-    velocities: VelocityFlags = VelocityFlags(),
-    lines: LineFlags = LineFlags(),
-    traces: TraceFlags = TraceFlags(),
-    source: InputFlags = InputFlags(),
-    machine: MachineFlags = MachineFlags(),
+    velocities: VelocityFlags,
+    lines: LineFlags,
+    traces: TraceFlags,
+    source: InputFlags,
+    machine: MachineFlags,
 ) -> None:
     """Find the Vp/Vs for binning, from reciprocal offset-vector tiles.
 

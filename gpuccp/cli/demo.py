@@ -10,10 +10,10 @@ from ..imaging.stack import stack
 from ..plots.comparison import comparison_figure
 from ..plots.figures import save
 from .console import print_rows, report_rows
-from .options import MachineFlags, Output
+from .options import MachineFlags
 
 
-def demo(*, output: Output = Path("demo"), machine: MachineFlags = MachineFlags()) -> None:
+def demo(*, output: Path = Path("demo"), machine: MachineFlags) -> None:
     """Image a synthetic 3-D survey, and draw the result.
 
     Ray-traces the cavity survey of Wang, Lane and Lawton, stacks it with asymptotic and with

@@ -3,24 +3,20 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import gpuccp
 
 from ..formats.output import check_outputs
 from ..imaging.ccp import Method, Nmo
-from ..imaging.gathers import Kind
 from .console import print_rows, progress_bar, report_rows, write_outputs
 from .input import InputFlags
 from .options import (
     BinningFlags,
     ClusterFlags,
-    Files,
     GridFlags,
     MachineFlags,
     OperatorFlags,
-    Output,
-    Places,
     PlotFlags,
     SharingFlags,
     TraceFlags,
@@ -62,23 +58,23 @@ def _make(
 
 
 def stack(
-    files: Files,
+    files: list[Path],
     /,
     *,
-    output: Output,
+    output: Path,
     fold: Path | None = None,
     nmo: Nmo = "exact",
     method: Method = "blocks",
-    velocities: VelocityFlags = VelocityFlags(),
-    grid: GridFlags = GridFlags(),
-    rule: BinningFlags = BinningFlags(),
-    sharing: SharingFlags = SharingFlags(),
-    traces: TraceFlags = TraceFlags(),
-    tiles: TileFlags = TileFlags(),
-    picture: PlotFlags = PlotFlags(),
-    source: InputFlags = InputFlags(),
-    machine: MachineFlags = MachineFlags(),
-    cluster: ClusterFlags = ClusterFlags(),
+    velocities: VelocityFlags,
+    grid: GridFlags,
+    rule: BinningFlags,
+    sharing: SharingFlags,
+    traces: TraceFlags,
+    tiles: TileFlags,
+    picture: PlotFlags,
+    source: InputFlags,
+    machine: MachineFlags,
+    cluster: ClusterFlags,
 ) -> None:
     """Stack by common conversion point.
 
@@ -115,20 +111,20 @@ def stack(
 
 
 def migrate(
-    files: Files,
+    files: list[Path],
     /,
     *,
-    output: Output,
+    output: Path,
     max_frequency: float | None = None,
-    velocities: VelocityFlags = VelocityFlags(),
-    grid: GridFlags = GridFlags(),
-    operator: OperatorFlags = OperatorFlags(),
-    traces: TraceFlags = TraceFlags(),
-    tiles: TileFlags = TileFlags(),
-    picture: PlotFlags = PlotFlags(),
-    source: InputFlags = InputFlags(),
-    machine: MachineFlags = MachineFlags(),
-    cluster: ClusterFlags = ClusterFlags(),
+    velocities: VelocityFlags,
+    grid: GridFlags,
+    operator: OperatorFlags,
+    traces: TraceFlags,
+    tiles: TileFlags,
+    picture: PlotFlags,
+    source: InputFlags,
+    machine: MachineFlags,
+    cluster: ClusterFlags,
 ) -> None:
     """Migrate by equivalent offset.
 
@@ -160,23 +156,23 @@ def migrate(
 
 
 def gathers(
-    files: Files,
+    files: list[Path],
     /,
     *,
-    output: Output,
-    kind: Kind = "ccsp",
-    at: Places = None,
+    output: Path,
+    kind: Literal["ccsp", "ccp"] = "ccsp",
+    at: list[str] | None = None,
     max_offset: float | None = None,
     unfiltered: bool = False,
     flatten: bool = False,
-    velocities: VelocityFlags = VelocityFlags(),
-    grid: GridFlags = GridFlags(),
-    operator: OperatorFlags = OperatorFlags(),
-    rule: BinningFlags = BinningFlags(),
-    traces: TraceFlags = TraceFlags(),
-    source: InputFlags = InputFlags(),
-    machine: MachineFlags = MachineFlags(),
-    cluster: ClusterFlags = ClusterFlags(),
+    velocities: VelocityFlags,
+    grid: GridFlags,
+    operator: OperatorFlags,
+    rule: BinningFlags,
+    traces: TraceFlags,
+    source: InputFlags,
+    machine: MachineFlags,
+    cluster: ClusterFlags,
 ) -> None:
     """Write CCSP gathers, or CCP gathers by offset class.
 

@@ -1,11 +1,8 @@
 """The flags that say how to read files, and ``gpuccp info``."""
 
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 import gpuccp
 
@@ -13,14 +10,13 @@ from ..errors import GpuccpWarning
 from ..formats.options import Component, Endian, FileFormat, SampleFormat, Units
 from ..formats.output import check_outputs
 from .console import print_json, print_rows, progress_bar
-from .options import Files, PlotFlags, flags, numbers
+from .options import PlotFlags, numbers
+from .parsing import Flags
 
-SeveralFiles = Annotated[list[Path] | None, Parameter(consume_multiple=True)]
 
+class InputFlags(Flags):
+    """Input (each is by default found from the files)."""
 
-@flags("Input (each is by default found from the files)")
-@dataclass(frozen=True, kw_only=True)
-class InputFlags:
     format: FileFormat | None = None
     """The kind of file."""
     endian: Endian | None = None
@@ -43,7 +39,7 @@ class InputFlags:
     """In place of byte 71. Negative divides."""
     units: Units | None = None
     """Of the coordinates. This also says that they are not geographic."""
-    geometry: SeveralFiles = None
+    geometry: list[Path] | None = None
     """SPS files to take the positions from, by field record (byte 9) and channel (13)."""
     ignore_trace_codes: bool = False
     """Take every trace as live and of one component, whatever byte 29 says."""
@@ -55,7 +51,7 @@ class InputFlags:
     """What counts as huge."""
     component: Component | None = None
     """The one to use. radial and transverse are made by rotation if need be."""
-    crossline: SeveralFiles = None
+    crossline: list[Path] | None = None
     """A file of the crossline component for each FILE, which then holds the inline one."""
     sensor_azimuth: float | None = None
     """The inline sensor's direction, degrees clockwise from north."""
@@ -79,7 +75,7 @@ class InputFlags:
         return survey
 
 
-def info(files: Files, /, *, plot: Path | None = None, json: bool = False, source: InputFlags = InputFlags()) -> None:
+def info(files: list[Path], /, *, plot: Path | None = None, json: bool = False, source: InputFlags) -> None:
     """Say what files hold, and what looks wrong.
 
     Reads every header and every sample, just as the other commands do.

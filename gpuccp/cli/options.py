@@ -1,10 +1,7 @@
 """Flags that several commands share."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from cyclopts import Group, Parameter
+from typing import Any, Literal
 
 from ..compute.backends import BackendName
 from ..earth.conversion import Binning
@@ -13,19 +10,7 @@ from ..errors import GpuccpError
 from ..execution.checkpoint import Checkpoint, remove_checkpoint
 from ..imaging.axis import Polarity
 from ..imaging.footprint import ShareBy
-
-Files = Annotated[list[Path], Parameter(name="FILE")]
-Output = Annotated[Path, Parameter(name=["--output", "-o"])]
-OptionalOutput = Annotated[Path | None, Parameter(name=["--output", "-o"])]
-Numbers = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
-
-
-Places = Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)]
-
-
-def flags(title: str) -> Parameter:
-    """Make a dataclass's fields into flags, under a heading of the help."""
-    return Parameter(name="*", group=Group.create_ordered(title))
+from .parsing import Flags
 
 
 def numbers(flag: str, text: str | None, separator: str = ",") -> list[float] | None:
@@ -47,9 +32,9 @@ def function_of_time(flag: str, text: str | None) -> Any:
     return pairs
 
 
-@flags("Velocities")
-@dataclass(frozen=True, kw_only=True)
-class VelocityFlags:
+class VelocityFlags(Flags):
+    """Velocities."""
+
     vp: float | None = None
     """Constant P velocity, m/s."""
     vs: float | None = None
@@ -70,12 +55,12 @@ class VelocityFlags:
         return model
 
 
-@flags("Grid")
-@dataclass(frozen=True, kw_only=True)
-class GridFlags:
-    bin: Numbers = None
+class GridFlags(Flags):
+    """Grid."""
+
+    bin: str | None = None
     """DX or DX,DY: bin size along and across the inlines, m. Default: half the receiver interval."""
-    origin: Numbers = None
+    origin: str | None = None
     """X,Y of the centre of any one bin, m. Default: bins are centred on midpoints."""
     azimuth: float | None = None
     """Inline direction, degrees clockwise from north. Default: that of the receiver lines."""
@@ -86,9 +71,9 @@ class GridFlags:
         return vars(self) | {"bin": numbers("--bin", self.bin), "origin": numbers("--origin", self.origin)}
 
 
-@flags("Binning")
-@dataclass(frozen=True, kw_only=True)
-class BinningFlags:
+class BinningFlags(Flags):
+    """Binning."""
+
     binning: Binning = "exact"
     """exact follows the ray; average uses the average Vp/Vs; asymptotic puts a trace in one bin."""
     ratio: str | None = None
@@ -98,16 +83,16 @@ class BinningFlags:
         return vars(self) | {"ratio": function_of_time("--ratio", self.ratio)}
 
 
-@flags("Bin sharing")
-@dataclass(frozen=True, kw_only=True)
-class SharingFlags:
+class SharingFlags(Flags):
+    """Bin sharing."""
+
     share_radius: str | None = None
     """Send a sample to every bin centre within this radius, m: auto, R, or T:R,T:R,... with times in seconds."""
     share_by: ShareBy = "time"
     """depth makes the pairs Z:R, with depths in metres."""
     receiver_interval: float | None = None
     """The distance between receivers, m. Default: found from the survey."""
-    bin_width: Numbers = None
+    bin_width: str | None = None
     """W or WX,WY: make the bins this wide, so that they overlap, m."""
 
     def keywords(self) -> dict[str, Any]:
@@ -115,21 +100,18 @@ class SharingFlags:
         return vars(self) | {"share_radius": radius, "bin_width": numbers("--bin-width", self.bin_width)}
 
 
-@flags("Traces")
-@dataclass(frozen=True, kw_only=True)
-class TraceFlags:
+class TraceFlags(Flags):
+    """Traces."""
+
     stretch_mute: float = 50.0
     """Leave out samples that moveout stretches by more than this percentage. inf keeps all."""
     polarity: Polarity = "radial"
     """inline reverses the traces behind the shot on a 2-D split spread."""
 
-    def keywords(self) -> dict[str, Any]:
-        return vars(self)
 
+class OperatorFlags(Flags):
+    """Migration."""
 
-@flags("Migration")
-@dataclass(frozen=True, kw_only=True)
-class OperatorFlags:
     aperture: float | None = None
     """How far a sample may move from its conversion point, m. Default: any distance."""
     max_dip: float = 60.0
@@ -141,13 +123,10 @@ class OperatorFlags:
     dimensions: Literal[2, 3] | None = None
     """Filter and weight as a line or as an area. Default: found from the midpoints."""
 
-    def keywords(self) -> dict[str, Any]:
-        return vars(self)
 
+class MachineFlags(Flags):
+    """Machine."""
 
-@flags("Machine")
-@dataclass(frozen=True, kw_only=True)
-class MachineFlags:
     backend: BackendName = "auto"
     """auto takes the first of the others that works."""
     threads: int | None = None
@@ -155,13 +134,10 @@ class MachineFlags:
     memory: str | None = None
     """The most that each process may take, such as 256MB or 8GB. Default: most of what is free."""
 
-    def keywords(self) -> dict[str, Any]:
-        return vars(self)
 
+class ClusterFlags(Flags):
+    """Long jobs."""
 
-@flags("Long jobs")
-@dataclass(frozen=True, kw_only=True)
-class ClusterFlags:
     workers: int | None = None
     """Start this many Dask worker processes on this machine, each on its own GPU if there are any."""
     scheduler: str | None = None
@@ -179,9 +155,9 @@ class ClusterFlags:
         return {"workers": self.workers, "scheduler": self.scheduler, "checkpoint": folder}
 
 
-@flags("Picture")
-@dataclass(frozen=True, kw_only=True)
-class PlotFlags:
+class PlotFlags(Flags):
+    """Picture."""
+
     plot: Path | None = None
     """Draw a section beside its fold, to this .png, .pdf or .svg file."""
     plot_inline: int | None = None

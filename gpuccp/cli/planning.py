@@ -1,11 +1,9 @@
 """The commands that need geometry alone."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from cyclopts import Parameter
 
 import gpuccp
 
@@ -15,25 +13,14 @@ from ..formats.table import is_text
 from ..planning.fold import FoldBinning, Wave
 from .console import print_json, print_rows, print_table, progress_bar, write_outputs
 from .input import InputFlags
-from .options import (
-    GridFlags,
-    Numbers,
-    OptionalOutput,
-    PlotFlags,
-    SharingFlags,
-    VelocityFlags,
-    flags,
-    function_of_time,
-    numbers,
-)
+from .options import GridFlags, PlotFlags, SharingFlags, VelocityFlags, function_of_time, numbers
+from .parsing import Flags
 from .tiling import LineFlags, TileFlags
 
-GeometryFiles = Annotated[list[Path] | None, Parameter(name="FILE")]
 
+class LayoutFlags(Flags):
+    """Geometry from parameters, with --receiver-interval."""
 
-@flags("Geometry from parameters, with --receiver-interval")
-@dataclass(frozen=True, kw_only=True)
-class LayoutFlags:
     shots: int | None = None
     """Shots on the line, or on each shot line."""
     shot_interval: float | None = None
@@ -53,7 +40,7 @@ class LayoutFlags:
         self, files: list[Path] | None, receiver_interval: float | None, lines: LineFlags, source: InputFlags
     ) -> Any:
         if files:
-            if self != LayoutFlags():
+            if vars(self) != vars(LayoutFlags()):
                 raise GpuccpError("Give the geometry as files or as parameters, not both.")
             return gpuccp.Layout.read(files) if is_text(files[0]) else source.read(files, [])
         given = vars(self) | vars(lines) | {"receiver_interval": receiver_interval}
@@ -71,24 +58,24 @@ class LayoutFlags:
 
 
 def fold(
-    files: GeometryFiles = None,
+    files: list[Path] | None = None,
     /,
     *,
-    output: OptionalOutput = None,
+    output: Path | None = None,
     plot: Path | None = None,
     json: bool = False,
-    times: Numbers = None,
+    times: str | None = None,
     binning: FoldBinning | None = None,
     ratio: str | None = None,
     wave: Wave = "ps",
     max_offset: float | None = None,
     memory: str | None = None,
-    layout: LayoutFlags = LayoutFlags(),
-    velocities: VelocityFlags = VelocityFlags(),
-    grid: GridFlags = GridFlags(),
-    sharing: SharingFlags = SharingFlags(),
-    tiles: TileFlags = TileFlags(),
-    source: InputFlags = InputFlags(),
+    layout: LayoutFlags,
+    velocities: VelocityFlags,
+    grid: GridFlags,
+    sharing: SharingFlags,
+    tiles: TileFlags,
+    source: InputFlags,
 ) -> None:
     """Map fold, offsets and azimuths, from geometry alone.
 
@@ -170,18 +157,18 @@ def _map_rows(found: gpuccp.Coverage) -> list[dict[str, Any]]:
 
 
 def tiles(
-    files: GeometryFiles = None,
+    files: list[Path] | None = None,
     /,
     *,
-    output: OptionalOutput = None,
+    output: Path | None = None,
     plot: Path | None = None,
     json: bool = False,
     ratio: float | None = None,
     receiver_interval: float | None = None,
-    layout: LayoutFlags = LayoutFlags(),
-    lines: LineFlags = LineFlags(),
-    source: InputFlags = InputFlags(),
-    velocities: VelocityFlags = VelocityFlags(),
+    layout: LayoutFlags,
+    lines: LineFlags,
+    source: InputFlags,
+    velocities: VelocityFlags,
 ) -> None:
     """Design P-S offset-vector tiles, and number the traces by tile.
 
@@ -233,7 +220,7 @@ def design(
     bin_width: float | None = None,
     plot: Path | None = None,
     json: bool = False,
-    velocities: VelocityFlags = VelocityFlags(),
+    velocities: VelocityFlags,
 ) -> None:
     """Check a spread's fold pattern, and choose its bins.
 

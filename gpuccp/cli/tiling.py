@@ -1,19 +1,19 @@
 """The flags that describe tiles, and running a command for one tile or for each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import gpuccp
 
 from ..errors import EmptyOutput, GpuccpError, listing, warn
-from .options import Numbers, flags, numbers
+from .options import numbers
+from .parsing import Flags
 
 
-@flags("Lines")
-@dataclass(frozen=True, kw_only=True)
-class LineFlags:
+class LineFlags(Flags):
+    """Lines."""
+
     shot_line_interval: float | None = None
     """The distance between shot lines or, in 2-D, shots, m. These four are by default found from the survey."""
     receiver_line_interval: float | None = None
@@ -24,10 +24,10 @@ class LineFlags:
     """The shot lines' direction."""
 
 
-@flags("Tiles")
-@dataclass(frozen=True, kw_only=True)
 class TileFlags(LineFlags):
-    tile: Numbers = None
+    """Tiles."""
+
+    tile: str | None = None
     """I,J: use only this offset-vector tile. each: make every tile's outputs, with _I_J added to their names."""
     tile_ratio: float | None = None
     """The Vp/Vs that tiles are sized for. Default: a constant --ratio, or that of the velocities."""

@@ -2,7 +2,6 @@
 
 import math
 import os
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,6 +18,8 @@ class Canvas:
     """Arrays of (rows, columns, ...), as plain files in C order. Putting a window twice does no harm."""
 
     def __init__(self, folder: Path, shape: tuple[int, int], layers: Sequence[tuple[tuple[int, ...], str]]) -> None:
+        import shutil
+
         self._paths = [folder / f"layer{n}.raw" for n in range(len(layers))]
         self._shape, self._layers = shape, layers
         sizes = [math.prod((*shape, *tail)) * np.dtype(kind).itemsize for tail, kind in layers]

@@ -5,8 +5,6 @@ done for each window, the totals of unfinished windows, and the account of the t
 are in ``layer0.raw`` and ``layer1.raw``, which are on the disk before the state says so.
 """
 
-import hashlib
-import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,6 +37,8 @@ def _feed(digest: Any, value: Any) -> None:
 
 def fingerprint(survey: Survey, plan: Plan) -> dict[str, str]:
     """Files are known by their size, time and headers: reading all their samples could take hours."""
+    import hashlib
+
     inputs, parameters = hashlib.sha256(), hashlib.sha256()
     _feed(inputs, [(path.stat().st_size, str(path.stat().st_mtime_ns)) for path in survey._paths])
     _feed(inputs, [(file.file.sample_format, file.file.order) for file in survey._files])
@@ -102,6 +102,8 @@ class Checkpoint:
             for layer in self.folder.glob("layer?.raw"):
                 layer.unlink()
             return None
+        import json
+
         try:
             with np.load(self.folder / "state.npz") as file:
                 arrays = dict(file)
@@ -120,6 +122,8 @@ class Checkpoint:
         return state, arrays
 
     def save(self, state: dict[str, Any], arrays: dict[str, Any]) -> None:
+        import json
+
         draft = self.open() / "state.part"
         state = state | {
             "version": FORMAT_VERSION,

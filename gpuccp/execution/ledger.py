@@ -1,7 +1,6 @@
 """Where the results of tasks come together. Only here is anything added, and each step only once."""
 
 import math
-import tempfile
 import time
 from dataclasses import asdict
 from functools import cache
@@ -53,6 +52,8 @@ class Ledger:
         self._whole: Any = [arrays["output"], arrays["fold"]] if "output" in arrays else None
         self._canvas, self._scratch, self._saved = None, None, bool(state)
         if windows[1:]:
+            import tempfile
+
             self._scratch = (
                 None if checkpoint else tempfile.TemporaryDirectory(prefix="gpuccp-", ignore_cleanup_errors=True)
             )

@@ -1,6 +1,5 @@
 """Feeding a survey through a plan."""
 
-import tempfile
 import time
 from contextlib import ExitStack
 from typing import Any
@@ -23,7 +22,7 @@ def execute(survey: Survey, plan: Plan, machine: Machine) -> tuple[Any, Any, Rep
         with ExitStack() as resources:
             return _execute(survey, plan, machine, resources)
     except OSError as error:
-        place = error.filename or machine.checkpoint or tempfile.gettempdir()
+        place = error.filename or machine.checkpoint or "The temporary folder (TMPDIR)"
         again = " The same command then carries on." * bool(machine.checkpoint)
         raise GpuccpError(
             f"{place}: could not be used ({error.strerror or error}). Free some space, or mend that.{again}"

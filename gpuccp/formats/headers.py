@@ -1,9 +1,9 @@
 """What imaging needs to know of each trace, wherever it came from."""
 
-import tempfile
 import threading
 import weakref
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +30,8 @@ COMPONENTS = {
     "transverse": 16,
     "radial": 17,
 }
-_IN_MEMORY = 8 << 20
+_RAW = np.dtype((np.void, HEADER.itemsize))  # copied whole, not field by field
+_IN_MEMORY = 1 << 17  # traces
 
 
 class Skip(IntEnum):
@@ -54,24 +55,35 @@ class HeaderStore:
     """A survey's headers, which are gone through several times. Beyond a few megabytes they go to a temporary file."""
 
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._lock, self.count = threading.Lock(), 0
-        weakref.finalize(self, self._file.close)
+        self._first, self.count, self._lock = np.empty(_IN_MEMORY, HEADER), 0, threading.Lock()
+        self._file: Any = None
 
     def append(self, headers: np.ndarray) -> None:
+        room = max(min(_IN_MEMORY - self.count, len(headers)), 0)
+        self._first.view(_RAW)[self.count : self.count + room] = headers.view(_RAW)[:room]
+        self.count += len(headers)
+        if room == len(headers):
+            return
+        import tempfile
+
         try:
-            self._file.seek(self.count * HEADER.itemsize)
-            self._file.write(headers.view(np.uint8).data)
+            if self._file is None:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            self._file.write(headers[room:].view(np.uint8).data)
             self._file.flush()
         except OSError as error:
             raise GpuccpError(
                 f"{tempfile.gettempdir()}: cannot hold the headers ({error.strerror}). Set TMPDIR."
             ) from error
-        self.count += len(headers)
 
     def get(self, start: int, stop: int) -> np.ndarray:
-        raw = np.empty((stop - start) * HEADER.itemsize, np.uint8)
+        """Do not change what this returns."""
+        if stop <= _IN_MEMORY:
+            return self._first[start:stop]
+        headers, held = np.empty(stop - start, _RAW), max(_IN_MEMORY - start, 0)
+        headers[:held] = self._first.view(_RAW)[start:]
         with self._lock:
-            self._file.seek(start * HEADER.itemsize)
-            self._file.readinto(raw.data)
-        return raw.view(HEADER)
+            self._file.seek((start + held - _IN_MEMORY) * HEADER.itemsize)
+            self._file.readinto(headers[held:].view(np.uint8).data)
+        return headers.view(HEADER)

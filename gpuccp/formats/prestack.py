@@ -32,6 +32,8 @@ _FIELDS = {
 }
 _SKIPS = np.zeros(1 << 16, np.int8)  # by trace identification code
 _SKIPS[[2, 3]], _SKIPS[[-1, *range(4, 11), *range(18, 42)]] = Skip.DEAD, Skip.AUXILIARY
+_IS_SCALAR = np.zeros(1 << 16, bool)
+_IS_SCALAR[SCALARS] = True
 _NAMES = {code: name for name, code in COMPONENTS.items()}
 
 
@@ -90,7 +92,7 @@ class PrestackFile:
         scalar: Any = options.time_scalar
         if scalar is None:
             scalar = words["time_scalar"] * (self.file.format == "segy")
-            scalar = scalar * np.isin(scalar, SCALARS) if scalar.any() else 0
+            scalar = scalar * _IS_SCALAR[scalar] if scalar.any() else 0
         headers["delay"] = scaled(words["delay"], scalar) / 1000 if options.delay is None else options.delay
         if self._geometry:
             sources, receivers, found = self._geometry.of_traces(words["record"], words["channel"])
@@ -125,7 +127,7 @@ class PrestackFile:
             seen["position"] = seen["position"] or headers["source"].any() or headers["receiver"].any()
             seen["static"] |= headers["static"].any()
             seen["applied"] |= words["applied"].any()
-            seen["odd scalar"] |= not np.isin(words["time_scalar"][words["delay"] != 0], SCALARS).all()
+            seen["odd scalar"] |= not _IS_SCALAR[words["time_scalar"][words["delay"] != 0]].all()
             if (wild := live & (np.abs(headers["sensor"]) > 360) & ("sensor" in self._fields)).any():
                 raise GpuccpError(
                     f"{self.name}: trace {start + wild.argmax() + 1} has a sensor azimuth of "

@@ -105,7 +105,7 @@ class CcpPlan:
     def memory(self, threads: int) -> tuple[int, int]:
         # Three rows for each place, and five more while one place's are worked out.
         rows = (3 * len(self.rules.columns) + 5) * len(self._offsets)
-        return 4 * rows * (self.axis.samples + 48), 8 * self.planes * self.axis.samples
+        return 4 * rows * (self.axis.samples + 48), 8 * self.planes * (self.axis.samples + 32)
 
     def reach(self, headers: np.ndarray) -> np.ndarray:
         start, span = edge_position(self.grid, headers["source"], headers["receiver"])
@@ -140,6 +140,7 @@ class CcpPlan:
         job = np.zeros(1, STACK_JOB)
         job["rows"], job["columns"], job["planes"] = *self.grid.shape, self.planes
         job["samples"], job["input_samples"], job["pitch"] = axis.samples, axis.input_samples, mute.shape[1]
+        job["output_pitch"] = axis.samples
         job["moveout"], job["sinc"] = rules.nmo != "none", sinc_coefficients()
         job["footprint"] = self._footprint
         radii = padded_rows(axis.samples)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..acquisition.grid import unit_vectors
-from ..acquisition.layout import CHUNK
 from ..acquisition.parts import Piece
 from ..acquisition.spread import survey_spread
 from ..acquisition.survey import Survey
@@ -12,29 +11,37 @@ from ..earth.velocity import VelocityModel
 from ..errors import warn
 from .axis import Polarity
 
-_TRACES = 32  # on each side
+_TRACES, _CANDIDATES = 32, 20_000  # on each side, and to choose them from
+_PIECE_BYTES = 64 << 20
 
 
-def _central_traces(survey: Survey, azimuth: float) -> list[list[Piece]]:
+def _central_traces(survey: Survey, azimuth: float) -> list[list[tuple[Piece, np.ndarray]]]:
     """Ahead of the shot and behind it, the traces whose midpoints are nearest to the survey's centre."""
     centre, direction = survey_spread(survey).centre, unit_vectors(azimuth)[0]
-    sides: list[list[tuple[float, Piece]]] = [[], []]
-    for piece in survey._pieces(CHUNK):
-        headers = piece.headers()
+    pieces, found = list(survey._pieces(_PIECE_BYTES // (4 * survey.samples))), []
+    step = survey.traces // _CANDIDATES | 1
+    for number, piece in enumerate(pieces):
+        headers = piece.headers()[::step]
         (sx, sy), (rx, ry) = headers["source"].T, headers["receiver"].T
-        along = (rx - sx) * direction[0] + (ry - sy) * direction[1]
+        along = ((rx - sx) * direction[0] + (ry - sy) * direction[1]) * (headers["skip"] == 0)
         distance = np.abs(sx + rx - 2 * centre[0]) + np.abs(sy + ry - 2 * centre[1]) + 0.2 * np.abs(along)
-        for side, sign in zip(sides, (1, -1), strict=True):
-            rows = np.flatnonzero((sign * along > 0) & (headers["skip"] == 0))
-            rows = rows[np.argpartition(distance[rows], _TRACES)[:_TRACES]] if len(rows) > _TRACES else rows
-            side += [(distance[n], Piece(piece.part, piece.start + n, piece.start + n + 1)) for n in rows.tolist()]
-            side[:] = sorted(side, key=lambda entry: entry[0])[:_TRACES]
-    return [[piece for _, piece in side] for side in sides]
+        found.append([distance, along, np.full(len(along), number), step * np.arange(len(along))])
+    distance, along, numbers, rows = map(np.concatenate, zip(*found, strict=True))
+    sides = []
+    for side in (np.flatnonzero(along > 0), np.flatnonzero(along < 0)):
+        near = side[np.argsort(distance[side])[:_TRACES]]
+        sides.append(
+            [(pieces[n], rows[near][numbers[near] == n]) for n in set(numbers[near].tolist())] if len(near) >= 8 else []
+        )
+    return sides
 
 
-def _pilot(survey: Survey, pieces: list[Piece], model: VelocityModel | None) -> tuple[np.ndarray, float]:
+def _pilot(
+    survey: Survey, traces: list[tuple[Piece, np.ndarray]], model: VelocityModel | None
+) -> tuple[np.ndarray, float]:
     """A rough stack of traces scaled alike, and its power over that of incoherent ones."""
-    headers, data = np.concatenate([p.headers() for p in pieces]), np.concatenate([p.decoded() for p in pieces])
+    headers = np.concatenate([piece.headers()[rows] for piece, rows in traces])
+    data = np.concatenate([piece.decoded(rows) for piece, rows in traces])
     data[~(np.abs(data) <= survey._largest).all(axis=1)] = 0
     times, offsets = (
         survey.delay + survey.dt * np.arange(survey.samples),
@@ -57,7 +64,7 @@ def _pilot(survey: Survey, pieces: list[Piece], model: VelocityModel | None) -> 
 def warn_if_sides_cancel(survey: Survey, model: VelocityModel | None, polarity: Polarity, azimuth: float) -> None:
     """``model`` is None for corrected traces."""
     sides = _central_traces(survey, azimuth)
-    if min(map(len, sides)) < 8:
+    if not all(sides):
         return
     (ahead, one), (behind, other) = (_pilot(survey, side, model) for side in sides)
     likeness = (

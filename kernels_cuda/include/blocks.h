@@ -23,7 +23,7 @@ struct Bin {
   }
   KERNEL Index first_sample(const StackJob& job, int plane) const {
     const Window& w = job.window;
-    return (((Index)(row - w.row) * w.columns + (column - w.column)) * job.planes + plane) * job.samples;
+    return (((Index)(row - w.row) * w.columns + (column - w.column)) * job.planes + plane) * job.output_pitch;
   }
 };
 
@@ -37,38 +37,50 @@ KERNEL bool needs_interpolation(const StackJob& job, const Trace& trace) {
   return job.moveout || trace.lag != round_down(trace.lag);
 }
 
+// A trace's place between the nodes of a table, whose nodes are `stride` floats apart.
+struct Between {
+  Index stride;
+  float weight;
+  Blend blends[2];
+  bool blended;
+
+  template <class At> KERNEL auto operator()(At at, const float* row) const {
+    const auto at_place = [&](const float* near) {
+      return at.of(near) + weight * (at.of(near + stride) - at.of(near));
+    };
+    const auto value = at_place(row);
+    if (!blended) return value;
+    const auto toward = [&](Blend blend) { return blend.weight * (at_place(row + blend.nodes_away * stride) - value); };
+    return value + toward(blends[0]) + toward(blends[1]);
+  }
+};
+
 // One trace's view of the tables. `At` is a Sample, or a vector of consecutive ones.
 struct Path {
   const StackJob& job;
   const StackTables& tables;
   const Trace trace;
   const int first_live;
-  const float* const node = tables.rays + (Index)trace.node * 3 * job.pitch;
-  const float per_row = 1.0f / trace.row.span, per_column = 1.0f / trace.column.span;
-
+  const Between between_nodes{
+      3 * job.pitch, trace.weight, {trace.blends[0], trace.blends[1]}, trace.blends[0].weight != 0.0f};
+  const float *const node = tables.rays + trace.node * between_nodes.stride, *const shifts = node + 2 * job.pitch;
   const float* const mute = tables.mute + (Index)trace.place * job.pitch;
+  const float per_row = 1.0f / trace.row.span, per_column = 1.0f / trace.column.span;
+  const float earliest = first_live - 0.5f, latest = job.input_samples - 1.0f;
 
-  template <class At> KERNEL auto between_nodes(At at, const float* row) const {
-    const auto at_place = [&](const float* near) {
-      return at.of(near) + trace.weight * (at.of(near + 3 * job.pitch) - at.of(near));
-    };
-    const auto value = at_place(row);
-    if (trace.blends[0].weight == 0.0f) return value;
-    const auto toward = [&](Blend blend) {
-      return blend.weight * (at_place(row + (Index)blend.nodes_away * 3 * job.pitch) - value);
-    };
-    return value + toward(trace.blends[0]) + toward(trace.blends[1]);
-  }
-  template <class At> KERNEL auto shift(At at) const { return between_nodes(at, node + 2 * job.pitch) + trace.lag; }
+  template <class At> KERNEL auto shift(At at) const { return between_nodes(at, shifts) + trace.lag; }
 
   template <class At> KERNEL auto live(At at) const {
     const auto input = at.number() + shift(at);
-    return (at.of(mute) >= trace.offset) & (input >= first_live - 0.5f) & (input <= job.input_samples - 1.0f);
+    return (at.of(mute) >= trace.offset) & (input >= earliest) & (input <= latest);
   }
+
+  // The table's error vanishes at the nodes, and can reach its bound only halfway between two.
+  KERNEL float slack_share() const { return lesser(4.0f * trace.weight * (1.0f - trace.weight) + 0.1f, 1.0f); }
 
   // True unless the table proves that the conversion point is inside the passage.
   template <class At> KERNEL auto may_leave(At at, const Passage& passage) const {
-    const auto fraction = between_nodes(at, node), slack = at.of(node + job.pitch);
+    const auto fraction = between_nodes(at, node), slack = slack_share() * at.of(node + job.pitch);
     return (fraction - slack < passage.low) | (fraction + slack >= passage.high);
   }
 

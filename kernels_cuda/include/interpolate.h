@@ -4,7 +4,7 @@
 
 // The value at `part` (0 to 1) of the way from tap(0) to tap(1), from tap(-3) to tap(4).
 // It is linear interpolation plus a polynomial correction that vanishes on the samples themselves.
-template <class Real, class Tap> KERNEL Real interpolate(const Sinc& sinc, Real part, Tap tap) {
+template <class Weights, class Real, class Tap> KERNEL Real interpolate(const Weights& sinc, Real part, Tap tap) {
   Real even{}, odd{}, quadratic{}, linear{};
 #ifdef __CUDACC__
 #pragma unroll

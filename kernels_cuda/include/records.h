@@ -65,8 +65,8 @@ struct Sinc {
 
 struct StackJob {
   int rows, columns, planes, samples, input_samples;
-  int pitch;    // floats in a table row
-  int moveout;  // 0 where the input is already corrected
+  int pitch, output_pitch;  // floats in a row of a table, and of the output
+  int moveout;              // 0 where the input is already corrected
   // Under a single layer depth is linear in the sample number. Otherwise depth_step is 0.
   float first_depth, depth_step;
   Window window;  // the part of the grid that the output holds

@@ -18,6 +18,15 @@
 
 #define __global__
 
+#ifdef COUNTING  // see counting.cpp
+extern "C" void count_buffer(const char*, size_t), count_lane(int), count_report(), count_atomic(void*);
+#define IF_COUNTING(call) call
+constexpr int kWarpsAtOnce = 1;
+#else
+#define IF_COUNTING(call)
+constexpr int kWarpsAtOnce = 2;
+#endif
+
 struct Dimensions {
   unsigned x;
 };
@@ -26,7 +35,7 @@ inline thread_local Dimensions blockIdx, threadIdx;
 
 namespace emulation {
 
-constexpr int kLanes = 32, kWarpsAtOnce = 2;
+constexpr int kLanes = 32;
 
 [[noreturn]] inline void fail(const char* why) {
   std::fprintf(stderr, "%s\n", why);
@@ -101,6 +110,7 @@ struct Warp {
         if (finished) fail("some lanes returned while others wait at a warp operation");
         for (int lane = kLanes; lane--;) {
           become(number, lane);
+          IF_COUNTING(count_lane(lane));
           switch_to(home, fibers[lane]);
         }
       }
@@ -120,9 +130,14 @@ struct Warp {
 inline void launch(long blocks, unsigned threads, const std::function<void()>& kernel) {
   if (threads % kLanes || threads > 1024) fail("a block must be whole warps, and at most 1024 threads");
   blockDim.x = threads;
+#ifdef COUNTING
+  Warp().run(0, blocks * threads / kLanes, kernel);
+  count_report();
+#else
   std::vector<std::jthread> workers;
   for (int first = 0; first < kWarpsAtOnce; ++first)
     workers.emplace_back([&, first] { Warp().run(first, blocks * threads / kLanes, kernel); });
+#endif
 }
 
 }  // namespace emulation
@@ -144,10 +159,19 @@ inline unsigned __ballot_sync(unsigned mask, int vote) {
   return bits;
 }
 
+inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
+
+#ifdef COUNTING
+template <class T> __attribute__((no_sanitize("thread"), noinline)) void change(T* to, T value, bool add) {
+  *to = add ? *to + value : T((unsigned)*to | (unsigned)value);
+}
+#define atomicAdd(to, value) (count_atomic(to), change(to, value, true))
+#define atomicOr(to, bits) (count_atomic(to), change(to, bits, false))
+#else
 template <class T> T atomicAdd(T* to, T value) {
   return std::atomic_ref<T>(*to).fetch_add(value, std::memory_order_relaxed);
 }
-inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline unsigned atomicOr(unsigned* to, unsigned bits) {
   return std::atomic_ref<unsigned>(*to).fetch_or(bits, std::memory_order_relaxed);
 }
+#endif

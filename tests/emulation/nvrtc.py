@@ -32,3 +32,10 @@ def compile_kernels(architecture):
         for part in log.split("Compiling entry function '")[1:]
     }
     return usage, log, ptx.decode()
+
+
+def occupancy(architecture, registers, block=128):
+    """The share of a multiprocessor's warps that fit: its four parts give out 16,384 registers in 256s."""
+    most = {75: 32, 80: 64, 90: 64, 120: 48}[architecture]
+    warps = 4 * (16384 // (-(-registers * 32 // 256) * 256))
+    return min(warps - warps % (block // 32), most) / most

@@ -19,6 +19,10 @@ COMPILER = os.environ.get("CXX", "c++")
 SCALARS = {"int": "i4", "unsigned": "u4", "float": "f4", "long long": "i8", "double": "f8"}
 STRUCTS = {name.title().replace("_", ""): value for name, value in vars(records).items() if isinstance(value, np.dtype)}
 
+#: Set to a dict to have each kernel's warps counted, and the requests, sectors and fewest possible sectors of
+#: its loads, stores and atomics.
+counts = None
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -64,6 +68,20 @@ def build(source, sanitize):
     ]
     (folder / "kernels.cpp").write_text("\n".join(text))
     flags = ["-std=c++20", "-O2", "-pthread", "-U_FORTIFY_SOURCE", f"-I{Path(__file__).parent}"]
+    if sanitize == "count":
+        instrumented = [
+            *flags,
+            "-DCOUNTING",
+            "-fsanitize=thread",
+            "-c",
+            folder / "kernels.cpp",
+            "-o",
+            folder / "kernels.o",
+        ]
+        subprocess.run([COMPILER, *instrumented], check=True)
+        hooks = Path(__file__).with_name("counting.cpp")
+        subprocess.run([COMPILER, *flags, hooks, folder / "kernels.o", "-o", folder / "kernels"], check=True)
+        return [folder / "kernels"]
     if sanitize:
         flags += ["-g", f"-fsanitize={sanitize}", "-fno-sanitize-recover=all", "-DLANES_ARE_THREADS"]
     if "undefined" in sanitize:
@@ -79,10 +97,18 @@ def build(source, sanitize):
 def execute(source, name, blocks, threads, arguments, writable):
     """``arguments`` are arrays. Those flagged in ``writable`` are updated in place."""
     message = b"".join(struct.pack("=Q", array.nbytes) + array.tobytes() for array in arguments)
-    command = [*build(source, os.environ.get("GPUCCP_SANITIZE", "")), name, str(blocks), str(threads)]
+    command = [
+        *build(source, "count" if counts is not None else os.environ.get("GPUCCP_SANITIZE", "")),
+        name,
+        str(blocks),
+        str(threads),
+    ]
     result = subprocess.run(command, input=message, capture_output=True, timeout=300)
     if result.returncode:
         raise RuntimeError(f"kernel {name} failed:\n{result.stderr.decode()[:4000]}")
+    if counts is not None:
+        total = counts.setdefault(name, np.zeros(10, int))
+        total += [blocks * threads // 32, *map(int, result.stderr.split())]
     offset = 0
     for array in (array for array, flag in zip(arguments, writable, strict=True) if flag):
         array[...] = np.frombuffer(result.stdout, array.dtype, array.size, offset).reshape(array.shape)

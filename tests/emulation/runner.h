@@ -34,6 +34,7 @@ template <class... Types> int run(void (*kernel)(Types...), char** words) {
   std::vector<Argument> arguments;
   for (size_t n = 0; n < sizeof...(Types); ++n) arguments.push_back(receive());
   [&]<size_t... N>(std::index_sequence<N...>) {
+    IF_COUNTING((count_buffer(arguments[N].data(), std::is_pointer_v<Types> * arguments[N].size()), ...));
     launch(std::atol(words[2]), std::atoi(words[3]), [&] { kernel(as<Types>(arguments[N])...); });
     (send_back<Types>(arguments[N]), ...);
   }(std::index_sequence_for<Types...>{});
