@@ -28,8 +28,8 @@ with segyio.open(sys.argv[1], ignore_geometry=True) as file:
 # Asymptotic bins for Vp/Vs 2, 12.5 m along a line at azimuth 70, from x in centimetres.
 SU_PROGRAMS = "segyread", "suchw", "susort", "sunmo", "sustack"
 SU_FLOW = """set -o pipefail; cd "$1"; export CWP_TMPDIR=.
-segyread tape=prestack.sgy | suchw key1=cdp key2=sx key3=gx b=1 c=2 d=3524 |
-    susort cdp | sunmo vnmo=1950 | sustack > stack.su
+segyread tape=prestack.sgy 2> log | suchw key1=cdp key2=sx key3=gx b=1 c=2 d=3524 > binned.su
+susort cdp < binned.su | sunmo vnmo=1950 | sustack > stack.su
 """
 
 

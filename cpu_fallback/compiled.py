@@ -13,7 +13,7 @@ from kernels_cuda.records import FRACTION, OUTCOME, WINDOW, Samples, ScatterTabl
 from .reference import traces as reference
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
-_TILE_BYTES = 384 << 10  # of sums: what stays in a core's second-level cache
+_SAMPLE = 2000  # traces from which the strips are chosen
 
 
 def instruction_sets() -> tuple[str, ...]:
@@ -112,47 +112,36 @@ class CpuStacker:
             float(self._bounds[:, 0].min(where=self._bounds[:, 1] > 0, initial=1)),
             float(self._bounds.max()),
         )
-        self._deep_fraction = tables.rays[len(tables.rays) * 2 // 3, FRACTION, tables.shape[-1] - 1]
+        typical = tables.rays[len(tables.rays) * 2 // 3, FRACTION]
+        self._deep_fraction, self._shallow_fraction = (float(typical[tables.shape[-1] * n // 8]) for n in (5, 1))
 
     def add(self, samples: Samples, traces: np.ndarray, share: tuple[int, int] = (0, 1)) -> list[np.ndarray]:
-        tables, window = self._tables, self._tables.job["window"][0]
-        rows, columns = (
-            np.clip(
-                traces[name]["bin"] + (traces[name]["span"] * self._deep_fraction).astype(np.int32) - window[name],
-                0,
-                size - 1,
-            )
-            for name, size in zip(("row", "column"), tables.shape, strict=False)
-        )
-        outcomes = np.zeros(traces.size, OUTCOME)
+        tables, outcomes = self._tables, np.zeros(traces.size, OUTCOME)
         arguments = (
             *map(_bytes, (tables.job, tables.layers, tables.levels)),
             *(tables.rays, tables.mute, tables.radii, self._bounds, tables.per_sample),
-            _input(samples, samples.row_numbers),
-            *(_bytes(traces), self._cache_order(rows, columns, traces["node"]), _bytes(outcomes)),
-            *(self._sums, self._fold, *self._fraction_range),
+            *(_input(samples, samples.row_numbers), _bytes(traces), _bytes(outcomes)),
+            *(self._sums, self._fold, *self._fraction_range, self._deep_fraction),
         )
-        self._backend.in_parallel(
-            lambda strip: self._backend.kernels.stack(*arguments, _bytes(strip)), self._strips(rows, columns)
-        )
+        strips = self._strips(traces[:: len(traces) // _SAMPLE | 1])
+        self._backend.in_parallel(lambda strip: self._backend.kernels.stack(*arguments, _bytes(strip)), strips)
         return [outcomes]
 
-    def _cache_order(self, rows: np.ndarray, columns: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        """By tile of the output, then by offset: both the sums and the table rows stay in cache."""
-        row_count, column_count, planes, samples = self._tables.shape
-        bins = max(_TILE_BYTES // (4 * planes * samples), 1)
-        height = min(row_count, int(bins**0.5))
-        tiles = (rows // height).astype(np.int64) * column_count + columns // (bins // height)
-        keys = (tiles * len(self._tables.rays) + nodes) * nodes.size + np.arange(nodes.size)
-        return np.sort(keys) % nodes.size
-
-    def _strips(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Windows with equal numbers of traces, cut across the longer side of the piece."""
-        axis = int(np.ptp(rows) <= np.ptp(columns))
-        totals, threads = np.bincount((rows, columns)[axis]).cumsum(), self._backend.threads
-        cuts = np.searchsorted(totals, totals[-1] * np.arange(1, threads) / threads).tolist()
-        edges, name = sorted({0, *cuts, self._tables.shape[axis]}), ("row", "column")[axis]
-        strips = np.full((len(edges) - 1, 1), self._tables.job["window"][0], WINDOW)
+    def _strips(self, traces: np.ndarray) -> np.ndarray:
+        """Windows with equal numbers of traces, cut whichever way fewer traces cross."""
+        window, threads, choices = self._tables.job["window"][0], self._backend.threads, []
+        for name, size in zip(("row", "column"), self._tables.shape, strict=False):
+            deep, shallow = (
+                np.clip(traces[name]["bin"] + traces[name]["span"] * fraction - window[name], 0, size - 1)
+                for fraction in (self._deep_fraction, self._shallow_fraction)
+            )
+            edges = sorted(
+                {0, size, *np.sort(deep)[len(deep) * np.arange(1, threads) // threads].round().astype(int).tolist()}
+            )
+            low, high = (np.searchsorted(edges, end(deep, shallow), "right") for end in (np.minimum, np.maximum))
+            choices.append((max(np.count_nonzero((low <= n) & (high >= n)) for n in range(1, len(edges))), name, edges))
+        _, name, edges = min(choices)
+        strips = np.full((len(edges) - 1, 1), window, WINDOW)
         strips[name][:, 0] += edges[:-1]
         strips[name + "s"][:, 0] = np.diff(edges)
         return strips

@@ -89,7 +89,7 @@ class BlockEdges {
     *next = last, next += last > first;
 
     // Then each of their samples. One that the table cannot place gets its own ray.
-    const float *const slacks = path.node + path.job.pitch, share = path.slack_share();
+    const float* const slacks = path.node + path.job.pitch;
     int *const keys = keys_.data(), *const edges = edges_.data(), *edge = edges;
     for (const int* c = busy; c < next; ++c)
       for (const float* row : {path.node, slacks, path.node + path.between_nodes.stride})
@@ -100,7 +100,7 @@ class BlockEdges {
       ahead.fetch(1);
       const unsigned from = *c == first ? 1u << (begin - k) : 0, until = *c == last ? 1u << (end - k) : 0;
       const unsigned inside = -(from | !from) & (until - 1) & kAllLanes;
-      const Floats fraction = path.between_nodes(Samples{k}, path.node), slack = share * Samples{k}.of(slacks);
+      const Floats fraction = path.between_nodes(Samples{k}, path.node), slack = Samples{k}.of(slacks);
       Ints key = key_of(fraction - slack);
       store(keys + k, key);
       if (unsigned doubts = differences(key, key_of(fraction + slack)) & inside; __builtin_expect(doubts, 0)) {

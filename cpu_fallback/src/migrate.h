@@ -198,7 +198,7 @@ struct ScatterTables {
 inline void gather_traces(const ScatterJob job, const ScatterTables tables, Index point_count, int64_t* next_point,
                           const Pair* pairs, int count, const float* filtered, Outcome* outcomes, float* output,
                           int* fold) {
-  constexpr int kGroup = 4, kBatch = 64;
+  constexpr int kGroup = 4, kBatch = 128;
   const FlushDenormals flush;
   std::vector<Gather> gathers;
   gathers.reserve(kGroup);

@@ -71,8 +71,8 @@ void bound_fractions(Bytes job, Array<const float> rays, Array<float> bounds) {
 
 void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays, Array<const float> mute,
            Array<const float> radii, Array<const float> bounds, bool per_sample, const Input& input, Bytes trace_bytes,
-           Array<const int64_t> order, Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float low_fraction,
-           float high_fraction, Bytes window) {
+           Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float low_fraction, float high_fraction,
+           float deep_fraction, Bytes window) {
   const StackJob job = *records<const StackJob>(job_bytes, 1);
   const StackTables tables{(const Layer*)layers.data(), records<const Level>(levels, job.samples), rays.data(),
                            mute.data(), radii.data()};
@@ -82,9 +82,8 @@ void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays,
   const Piece piece = piece_of(input, job.input_samples);
   const Trace* traces = records<const Trace>(trace_bytes, piece.count);
   const Window own = *records<const Window>(window, 1);
-  std::vector<int> near;
-  for (size_t n = 0; n < order.size(); ++n)
-    if (may_meet(job, own, traces[order.data()[n]], low_fraction, high_fraction)) near.push_back(order.data()[n]);
+  const auto near =
+      cache_order(job, own, traces, piece.count, rays.shape(0), low_fraction, high_fraction, deep_fraction);
   const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, piece.count)};
   stack_window(job, tables, {bounds.data()}, per_sample, piece, traces, near, own, out);
 }

@@ -1,5 +1,7 @@
 // CCP stacking on one core, into the strip of the grid that it owns.
 #pragma once
+#include <numeric>
+
 #include "block_adder.h"
 
 // False only if the trace has nothing to add or to count in this window.
@@ -11,6 +13,42 @@ KERNEL bool may_meet(const StackJob& job, const Window& own, const Trace& trace,
   };
   return meets(trace.row, own.row, own.rows, job.rows, job.footprint.rows) &&
          meets(trace.column, own.column, own.columns, job.columns, job.footprint.columns);
+}
+
+// The traces that a window needs, by tile of the output and then by offset: both the sums and the table rows stay in
+// cache.
+inline std::vector<int> cache_order(const StackJob& job, const Window& own, const Trace* traces, Index count,
+                                    Index nodes, float low_fraction, float high_fraction, float deep_fraction) {
+  constexpr int kTileBytes = 384 << 10, kMostTiles = 1 << 16;
+  const Index bins = greater<Index>(kTileBytes / (4 * (Index)job.planes * job.output_pitch),
+                                    (Index)own.rows * own.columns / kMostTiles + 1);
+  const int height = clamp((int)sqrtf(bins), 1, own.rows), width = bins / height,
+            across = (own.columns + width - 1) / width;
+  const auto tile_along = [&](const Axis& axis, int first, int size, int side) {
+    return (int)clamp((double)axis.bin - first + axis.span * deep_fraction, 0.0, size - 1.0) / side;
+  };
+  struct Entry {
+    int trace, node, tile;
+  };
+  std::vector<Entry> entries;
+  entries.reserve(count);
+  for (int i = 0; i < count; ++i)
+    if (const Trace& trace = traces[i]; may_meet(job, own, trace, low_fraction, high_fraction))
+      entries.push_back({i, trace.node,
+                         tile_along(trace.row, own.row, own.rows, height) * across +
+                             tile_along(trace.column, own.column, own.columns, width)});
+  std::vector<Entry> sorted(entries.size());
+  const auto sort_by = [&](int Entry::* key, Index values) {
+    std::vector<int> starts(values + 1);
+    for (const Entry& entry : entries) ++starts[entry.*key + 1];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    for (const Entry& entry : entries) sorted[starts[entry.*key]++] = entry;
+    entries.swap(sorted);
+  };
+  sort_by(&Entry::node, nodes), sort_by(&Entry::tile, (Index)(own.rows / height + 1) * across + 1);
+  std::vector<int> order(entries.size());
+  std::transform(entries.begin(), entries.end(), order.begin(), [](const Entry& entry) { return entry.trace; });
+  return order;
 }
 
 // Where a sample may go to several bins, or finds its own: moveout first, and then no list.

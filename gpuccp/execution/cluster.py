@@ -80,7 +80,7 @@ def _work(packed: bytes, local: bool, window: Window, steps: list[Step], finish:
 def _tasks(ledger: Ledger, slots: int) -> Iterator[tuple[Window, list[Step], bool]]:
     for window in ledger.steps.windows:
         steps, untouched = ledger.remaining(window), ledger.is_untouched(window)
-        size = min(max(-(-ledger.total // (2 * slots)), 1), _MOST_STEPS)
+        size = min(max(-(-ledger.total // slots), 1), _MOST_STEPS)
         for start in range(0, len(steps), size):
             yield window, steps[start : start + size], untouched and len(steps) <= size
 

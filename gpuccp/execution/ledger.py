@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
@@ -34,7 +35,7 @@ class Ledger:
         self._fingerprint = cache(lambda: fingerprint(survey, plan))
         state, arrays = (checkpoint and checkpoint.load(self._fingerprint)) or ({}, {})
         self.schedule = Schedule(**state["schedule"]) if state else schedule
-        if checkpoint and self.schedule.window_bins * plan.memory(1)[1] > 0.5 * budget:
+        if checkpoint and state and self.schedule.window_bins * plan.memory(1)[1] > 0.5 * budget:
             raise GpuccpError(
                 f"{checkpoint.folder}: was made with more memory. Raise --memory, or give --restart to start afresh."
             )
@@ -50,7 +51,7 @@ class Ledger:
         self.total = sum(len(self.steps.of(window)) for window in windows)
         self.resumed = self.total - sum(len(self.remaining(window)) for window in windows)
         self._whole: Any = [arrays["output"], arrays["fold"]] if "output" in arrays else None
-        self._canvas, self._scratch, self._saved = None, None, bool(state)
+        self._canvas, self._scratch, self._saved, self._unsaved = None, None, bool(state), False
         if windows[1:]:
             import tempfile
 
@@ -79,8 +80,7 @@ class Ledger:
         window, arrays = partial.window, partial.arrays
         if not set(partial.steps) <= set(self.remaining(window)):
             raise AssertionError(f"a step of {window} came twice")
-        for piece, found in partial.fates.items():
-            self.fates[self._starts[piece] : self._starts[piece + 1]] |= found
+        self._note_fates(partial)
         self.samples += partial.samples
         self.backends[partial.backend] = None
         if not partial.finished:
@@ -99,34 +99,52 @@ class Ledger:
                 self._canvas.put(window, [to_host(values) for values in arrays])
             else:
                 self._whole = arrays
-        partial.arrays = None
-        if time.monotonic() > self.deadline:
-            self._save()
+        partial.arrays, self._unsaved = None, True
+        self.save_if_due()
 
-    def _save(self) -> None:
+    def save_if_due(self, under_way: Callable[[], Partial] | None = None) -> None:
+        """``under_way`` gives what a running task has done so far. That is saved, but not yet added here."""
+        if time.monotonic() > self.deadline:
+            self._save(under_way() if under_way else None)
+
+    def _save(self, partial: Partial | None = None) -> None:
         assert self._checkpoint
         started, numbers = time.monotonic(), {window: n for n, window in enumerate(self.steps.windows)}
+        done, totals, backends = dict(self._done), dict(self._totals), list(self.backends)
+        arrays = {"fates": self.fates, "samples": self.samples}
+        if partial:
+            if len(partial.steps) == len(self.remaining(window := partial.window)):
+                return  # it is about to be added, and saved as finished
+            self._note_fates(partial)
+            done[window], arrays["samples"] = {*done.get(window, ()), *partial.steps}, self.samples + partial.samples
+            own = [to_host(values) for values in partial.arrays]
+            totals[window] = [a + b for a, b in zip(totals[window], own, strict=True)] if window in totals else own
+            backends.append(partial.backend)
         state: dict[str, Any] = {
             "fingerprint": self._fingerprint(),
             "schedule": asdict(self.schedule),
-            "backends": list(self.backends),
+            "backends": backends,
         }
         state["finished"] = sorted(numbers[window] for window in self._finished)
-        state["done"] = {numbers[window]: sorted(steps) for window, steps in self._done.items()}
-        arrays = {"fates": self.fates, "samples": self.samples}
-        for window, (sums, counts) in self._totals.items():
+        state["done"] = {numbers[window]: sorted(steps) for window, steps in done.items()}
+        for window, (sums, counts) in totals.items():
             arrays |= {f"sums{numbers[window]}": sums, f"counts{numbers[window]}": counts}
         if self._whole:
             arrays |= {"output": to_host(self._whole[0]), "fold": to_host(self._whole[1])}
         if self._canvas:
             self._canvas.flush()
         self._checkpoint.save(state, arrays)
-        self._saved = True
+        self._saved, self._unsaved = True, False
         self._wait(time.monotonic() - started)
+
+    def _note_fates(self, partial: Partial) -> None:
+        """Noting the same ones twice does no harm."""
+        for piece, found in partial.fates.items():
+            self.fates[self._starts[piece] : self._starts[piece + 1]] |= found
 
     def result(self) -> list[Any]:
         """The output and its fold. A long job is saved once more, in case they cannot be written."""
-        if self._saved and self.resumed < self.total:
+        if self._saved and self._unsaved:
             self._save()
         return self._canvas.arrays(self._budget) if self._canvas else self._whole
 

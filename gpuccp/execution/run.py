@@ -1,6 +1,7 @@
 """Feeding a survey through a plan."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -13,7 +14,7 @@ from .machine import Machine
 from .plan import Plan
 from .report import Report
 from .schedule import Schedule
-from .task import Job
+from .task import Job, Partial
 
 
 def execute(survey: Survey, plan: Plan, machine: Machine) -> tuple[Any, Any, Report]:
@@ -49,18 +50,22 @@ def _execute(survey: Survey, plan: Plan, machine: Machine, resources: ExitStack)
     job, done = Job(survey, plan, ledger.schedule, ledger.steps.pieces, budget), ledger.resumed
     survey._largest  # noqa: B018 (found here, so that all workers use the same)
 
-    def advance(steps: int = 1) -> None:
+    def advance(steps: int) -> None:
         nonlocal done
         done += steps
         if machine.progress:
             machine.progress(min(done, ledger.total), ledger.total)
 
+    def stepped(so_far: Callable[[], Partial]) -> None:
+        ledger.save_if_due(so_far)
+        advance(1)
+
     try:
         if client:
             distribute(client, job, machine, ledger, advance)
         for window in ledger.steps.windows:
-            while backend and (steps := ledger.remaining(window)):
-                ledger.add(job.run(backend, window, steps, ledger.is_untouched(window), ledger.deadline, advance))
+            if backend and (steps := ledger.remaining(window)):
+                ledger.add(job.run(backend, window, steps, ledger.is_untouched(window), stepped))
         report = Report(", ".join(ledger.backends) + f", on {slots} workers" * bool(client))
         report._count(survey, ledger.fates)
         if not report.traces_used:

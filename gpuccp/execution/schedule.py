@@ -17,6 +17,7 @@ from .plan import Plan, Window, overlap
 Step = tuple[int, int]
 _RECORDS = 600  # bytes that a trace's headers and records take on the way to a kernel
 _REMOTE_PIECE = 256 << 20
+_WORTH_FILTERING = 1000  # points
 _LEAST_SHARE = 32  # points for each thread
 
 
@@ -40,7 +41,7 @@ class Schedule:
         """``backend`` is None for a cluster, whose workers each choose their own."""
         threads, bins = getattr(backend, "threads", 1 if backend else cores()), math.prod(plan.shape)
         tables, for_a_bin = plan.memory(threads)
-        # A window's totals may be held twice: by a kernel, and where those of earlier steps are kept.
+        # A window's totals may be held twice: by a kernel, and as they came from a checkpoint.
         room = (0.7 * budget - tables) / (2 if backend else 2 * workers + 2)
         if room < for_a_bin:
             raise GpuccpError(
@@ -51,10 +52,12 @@ class Schedule:
         room = min(room, 0.5 * (backend.free_bytes() - tables)) if backend else room
         window, traces = int(np.clip(room // for_a_bin, 1, bins)), piece_traces(survey, plan, backend, budget)
         if backend is None:
-            # Two tasks for each worker. Migration is split by bins, since each piece costs every bin a gather.
-            window = min(window, -(-bins // (2 * workers))) if plan.migrates and workers > 1 else window
+            # Migration is split by bins, since each piece costs every bin a gather. Small windows balance the load,
+            # but each filters the traces again.
+            each = int(np.clip(bins // (workers * _WORTH_FILTERING), 1, 4)) if plan.migrates else 2
+            window = min(window, -(-bins // (each * workers))) if plan.migrates else window
             tasks = len(Window(0, 0, *plan.shape).split(window))
-            return cls(window, min(traces, -(-survey.traces * tasks // (2 * workers - (workers == 1)))), 1)
+            return cls(window, min(traces, -(-survey.traces * tasks // (each * workers))), 1)
         work = min(traces, survey.traces) * window * survey.samples * plan.migrates
         return cls(window, traces, int(max(min(work / backend.step_work, window / _LEAST_SHARE) // threads, 1)))
 

@@ -1,6 +1,5 @@
 """The unit of work: some steps for one window, here or on a worker."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,8 +31,8 @@ class Partial:
     samples: np.ndarray = field(default_factory=lambda: np.zeros(len(COUNTED), np.int64))
 
 
-class _OutOfTime(Exception):
-    pass
+#: Called after each step, with a function that gives the task's results so far.
+Stepped = Callable[[Callable[[], Partial]], None]
 
 
 @dataclass(frozen=True)
@@ -47,17 +46,11 @@ class Job:
     budget: int
 
     def run(
-        self,
-        backend: Backend,
-        window: Window,
-        steps: Sequence[Step],
-        finish: bool,
-        deadline: float = np.inf,
-        stepped: Callable[[], None] = lambda: None,
+        self, backend: Backend, window: Window, steps: Sequence[Step], finish: bool, stepped: Stepped | None = None
     ) -> Partial:
-        """Do the steps in order, up to the first that ends after the deadline. ``finish``: there are no others."""
+        """Do the steps in order. ``finish`` says that the window has no others."""
         try:
-            return self._run(backend, window, steps, finish, deadline, stepped)
+            return self._run(backend, window, steps, finish, stepped)
         except MemoryError:
             if window.bins == 1 or self.schedule.shares > 1:
                 raise GpuccpError(
@@ -82,13 +75,7 @@ class Job:
         return whole
 
     def _run(
-        self,
-        backend: Backend,
-        window: Window,
-        steps: Sequence[Step],
-        finish: bool,
-        deadline: float,
-        stepped: Callable[[], None],
+        self, backend: Backend, window: Window, steps: Sequence[Step], finish: bool, stepped: Stepped | None
     ) -> Partial:
         plan, partial = self.plan, Partial(window, backend.description)
         accumulator, most = plan.accumulator(backend, window), piece_traces(self.survey, plan, backend, self.budget)
@@ -97,6 +84,13 @@ class Job:
         def account(finished: list[np.ndarray]) -> None:
             for outcomes in finished:
                 self._account(partial, *waiting.popleft(), outcomes)
+
+        def results(finished: bool = False) -> Partial:
+            account(accumulator.drain())
+            arrays = zip(accumulator.finish() if finished else accumulator.totals(), plan.tails, strict=True)
+            return replace(
+                partial, finished=finished, arrays=[a.reshape(window.rows, window.columns, *tail) for a, tail in arrays]
+            )
 
         try:
             for number, group in groupby(steps, key=lambda step: step[0]):
@@ -111,20 +105,11 @@ class Job:
                             waiting.append((number, loaded[0] + (piece.start - whole.start)))
                             account(accumulator.add(loaded[1], loaded[2], (step[1], self.schedule.shares)))
                     partial.steps.append(step)
-                    stepped()
-                    if time.monotonic() > deadline:
-                        raise _OutOfTime
-        except _OutOfTime:
-            pass
+                    if stepped:
+                        stepped(results)
+            return results(finish)
         finally:
-            last = accumulator.drain()  # after an error too: a device must not be left using our buffers
-        account(last)
-        partial.finished = finish and len(partial.steps) == len(steps)
-        arrays = accumulator.finish() if partial.finished else accumulator.totals()
-        partial.arrays = [
-            values.reshape(window.rows, window.columns, *tail) for values, tail in zip(arrays, plan.tails, strict=True)
-        ]
-        return partial
+            accumulator.drain()  # after an error, a device must not be left using our buffers
 
     def _load(self, piece: Piece, window: Window) -> Any:
         """The rows that can reach the window, with their samples and records."""

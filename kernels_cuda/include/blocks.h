@@ -75,12 +75,9 @@ struct Path {
     return (at.of(mute) >= trace.offset) & (input >= earliest) & (input <= latest);
   }
 
-  // The table's error vanishes at the nodes, and can reach its bound only halfway between two.
-  KERNEL float slack_share() const { return lesser(4.0f * trace.weight * (1.0f - trace.weight) + 0.1f, 1.0f); }
-
   // True unless the table proves that the conversion point is inside the passage.
   template <class At> KERNEL auto may_leave(At at, const Passage& passage) const {
-    const auto fraction = between_nodes(at, node), slack = slack_share() * at.of(node + job.pitch);
+    const auto fraction = between_nodes(at, node), slack = at.of(node + job.pitch);
     return (fraction - slack < passage.low) | (fraction + slack >= passage.high);
   }
 
