@@ -31,5 +31,5 @@ def measure(folder):
         yield both(name, "shared stack", partial(stack, share_radius="auto"))
     grid = gpuccp.Grid((0, 0), 2.5, (1, 1200))
     yield both(
-        "30,000-trace line", "migrate", partial(gpuccp.migrate, fixed_spread(100, 300), UNIFORM, grid=grid, max_dip=90)
+        "30,000-trace line", "migrate", partial(gpuccp.migrate, fixed_spread(100, 300), UNIFORM, like=grid, max_dip=90)
     )

@@ -46,7 +46,7 @@ def traffic():
     with emulated_cupy(), warnings.catch_warnings(action="ignore"):
         gpuccp.stack(survey, LAYERS, **options)
         gpuccp.stack(survey, LAYERS, share_radius="auto", receiver_interval=50, **options)
-        gpuccp.migrate(survey, UNIFORM, grid=gpuccp.Grid((400, 800), 25, (2, 2)), antialias=25, backend="cuda")
+        gpuccp.migrate(survey, UNIFORM, like=gpuccp.Grid((400, 800), 25, (2, 2)), antialias=25, backend="cuda")
     rows = []
     for kernel, (warps, *found) in sorted(counts.items()):
         cells = [

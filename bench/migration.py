@@ -57,7 +57,7 @@ def addition_seconds():
 def measure(folder):
     def migration(survey, grid=GRID):
         work = survey.traces * grid.shape[0] * grid.shape[1] * SAMPLES
-        return partial(gpuccp.migrate, survey, UNIFORM, grid=grid, max_dip=90, backend="cpu"), work
+        return partial(gpuccp.migrate, survey, UNIFORM, like=grid, max_dip=90, backend="cpu"), work
 
     # Our cost for each image point, and PyLops' cache misses, both favour us on the larger job.
     for name, spread, target in (("6000-trace line", (40, 150), 15), ("30,000-trace line", (100, 300), 30)):

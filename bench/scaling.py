@@ -54,7 +54,7 @@ def measure(folder):
 
     fixed_spread(100, 300).write(one, ibm=True)
     grid = gpuccp.Grid((0, 0), 2.5, (1, 1200))
-    migrate = partial(gpuccp.migrate, gpuccp.read(one), UNIFORM, grid=grid, max_dip=90, backend="cpu", threads=1)
+    migrate = partial(gpuccp.migrate, gpuccp.read(one), UNIFORM, like=grid, max_dip=90, backend="cpu", threads=1)
     seconds = medians(*(partial(migrate, workers=n) for n in (1, 2)), rounds=1, warm_up=False)
     yield Ratio("30,000-trace line", "migrate, 1 worker / 2, with start-up", seconds)
     with connected(Machine(workers=1)) as single, connected(Machine(workers=2)) as double:

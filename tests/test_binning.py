@@ -108,7 +108,7 @@ def test_a_ratio_that_varies_with_time(backend):
 )
 def test_edges_and_corners(backend, method, model, source, receiver, where):
     grid = Grid((0, 0), 10, (40, 40))
-    image = stack(ones([source], [receiver]), MODELS[model], grid=grid, nmo="none", method=method, backend=backend)
+    image = stack(ones([source], [receiver]), MODELS[model], like=grid, nmo="none", method=method, backend=backend)
     assert (image.fold.sum(axis=(0, 1)) == 1).all()
     assert where(*np.nonzero(image.fold)[:2]).all()
 
@@ -127,7 +127,7 @@ def test_the_papers_survey_has_empty_rows_only_with_asymptotic_binning():
     survey, model = gpuccp.synthetic.cavity()
     assert survey.traces == 23940
     exact = stack(survey, model, bin=25)
-    asymptotic = stack(survey, model, grid=exact.grid, binning="asymptotic")
+    asymptotic = stack(survey, model, like=exact.grid, binning="asymptotic")
     x = exact.grid.centres()[0, :, 0]
     inside = (x >= 300) & (x <= 1700)
     for sample in (600, 800, 1000):

@@ -133,7 +133,7 @@ def test_statics_bring_the_stack_back(command, backend, source):
     Path("statics.csv").write_text("\n".join(["type;x;static [ms]", *rows]).replace(".", ","))
     clean, options = (
         record(layout, UNIFORM, [Reflector(600)], samples=220),
-        {"grid": gpuccp.Grid((0, 0), 60, (1, 3)), "backend": backend},
+        {"like": gpuccp.Grid((0, 0), 60, (1, 3)), "backend": backend},
     )
     for function in (stack, migrate):
         expected, raw, mended = (

@@ -34,7 +34,7 @@ def test_traces_that_leave_the_grid_and_the_time_axis(cupy, samples, model, nmo,
     receivers = survey.receivers
     receivers[3] = 1e12, -1e15
     survey = Survey(survey.load(), survey.sources, receivers, dt=0.004, delay=survey._column("delay"))
-    image, expected = (stack(survey, model, grid=GRID, nmo=nmo, method=method, backend=b) for b in ("cuda", "numpy"))
+    image, expected = (stack(survey, model, like=GRID, nmo=nmo, method=method, backend=b) for b in ("cuda", "numpy"))
     assert_same_image(image, expected)
     assert image.report.samples_off_grid == expected.report.samples_off_grid > 0
 
@@ -50,25 +50,25 @@ def test_one_piece_is_sent_while_another_is_at_work(cupy):
 
     image = run_stack(survey, CcpRules(UNIFORM), GridRequest(GRID), Machine(backend, progress=progress))
     assert in_flight == [1, 2, 2, 2]
-    assert_same_image(image, stack(survey, UNIFORM, grid=GRID, backend="numpy"))
+    assert_same_image(image, stack(survey, UNIFORM, like=GRID, backend="numpy"))
 
 
 def test_device_arrays_stay_on_the_device(cupy):
     survey = scattered(20, 140, size=400)
     on_device = Survey(cupy.asarray(survey.load())[:, :70], survey.sources, survey.receivers, dt=0.004)
-    image = stack(on_device, UNIFORM, grid=GRID)
+    image = stack(on_device, UNIFORM, like=GRID)
     assert isinstance(image.data, cupy.ndarray)
     assert isinstance(image.fold, cupy.ndarray)
     assert not {entry[1] for entry in cupy.log if entry[0] == "download"} & {4 * 20 * 70, 4 * image.data.size}
     expected = stack(
         Survey(survey.load()[:, :70], survey.sources, survey.receivers, dt=0.004),
         UNIFORM,
-        grid=GRID,
+        like=GRID,
         backend="numpy",
     )
     np.testing.assert_allclose(image.data.get(), expected.data, atol=2e-4)
     with pytest.raises(GpuccpError, match="CuPy arrays"):
-        stack(on_device, UNIFORM, grid=GRID, backend="cpu")
+        stack(on_device, UNIFORM, like=GRID, backend="cpu")
 
 
 @pytest.mark.skipif(not os.environ.get("GPUCCP_SANITIZE"), reason="runs under make sanitize")
@@ -86,7 +86,7 @@ def test_migration_in_slabs_batches_and_pieces(cupy, monkeypatch, function):
     monkeypatch.setattr(type(named_backend("cuda")), "piece_bytes", 5 * 16 * 270)
     monkeypatch.setattr(sys.modules["kernels_cuda.backend"], "_GATHER_BYTES", 1)
     survey = scattered(9, 270, size=400, delay=np.linspace(-0.02, 0.0171, 9))
-    options = {"grid": Grid((100, 100), 150, (1, 2)), "offset_bin": 30, "antialias": 40}
+    options = {"like": Grid((100, 100), 150, (1, 2)), "offset_bin": 30, "antialias": 40}
     on_device = Survey(
         cupy.asarray(survey.load()), survey.sources, survey.receivers, dt=0.004, delay=survey._column("delay")
     )

@@ -77,7 +77,7 @@ def test_damaged_headers_that_reach_the_kernels(tmp_path, backend, damage, funct
         survey = damaged(
             tmp_path / "in.sgy", [(place, word) for place, word in damage if place > 3600 and place % 480 != 348]
         )
-        assert_sound(function(survey, SLOW_LAYER, grid=gpuccp.Grid((50, 50), 100, (1, 2)), backend=backend), survey)
+        assert_sound(function(survey, SLOW_LAYER, like=gpuccp.Grid((50, 50), 100, (1, 2)), backend=backend), survey)
 
 
 @settings(max_examples=100)

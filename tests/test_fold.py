@@ -27,7 +27,7 @@ CAVITY += "--receiver-line-interval 100 --channels 18 --receiver-interval 50 --n
 def test_eaton_and_lawton_bin_for_bin(backend, spread, ratio, width, pattern, nearest):
     layout = Layout.line(shots=26, **spread).placed(UTM)
     first = 1560 if spread.get("split") else 2400
-    options = {"grid": Grid(np.add(UTM, (first, 0)), 15, (1, 8)), "ratio": ratio, "binning": "asymptotic"}
+    options = {"like": Grid(np.add(UTM, (first, 0)), 15, (1, 8)), "ratio": ratio, "binning": "asymptotic"}
     options |= {"bin_width": width} if width > 15 else {}
     with pytest.warns(GpuccpWarning, match="2 of every 8 bins") if ratio == 2 else nullcontext():
         planned = design(**spread, ratio=ratio, bin_width=width)
@@ -74,7 +74,7 @@ def test_fold_is_that_of_the_stack(lateral):
     survey = scattered(300, 101, at=UTM)
     model = VelocityModel.from_places({UTM: UNIFORM, (UTM[0] + 900, UTM[1]): SLOW_LAYER}) if lateral else SLOW_LAYER
     image = stack(survey, model, bin=50, nmo="none", share_radius=48)
-    found = fold(survey, model, grid=image.grid, times=[0.1, 0.3], share_radius=48)
+    found = fold(survey, model, like=image.grid, times=[0.1, 0.3], share_radius=48)
     assert np.abs(found.fold - image.fold[..., [25, 75]]).sum() <= 2
 
 
@@ -104,13 +104,18 @@ def test_the_design_command(command):
     assert json.loads(command(f"{line} --json").out)["nearest"][2] is None
 
 
+def test_a_table_with_half_of_its_northings_is_refused(refused):
+    Path("traces.csv").write_text("source_x,source_y,receiver_x\n0,500,100\n")
+    refused("fold traces.csv --ratio 2", "only one of")
+
+
 def test_every_source_of_geometry_gives_the_same_fold(command):
     sources, receivers = [0, 50, 130], np.arange(0, 400, 25)
     pairs = [(s, r) for s in sources for r in receivers]
     ones(*np.transpose(pairs)).write("in.sgy")
     Path("traces.csv").write_text("SX;GX\n" + "".join(f"{s},0;{r},0\n" for s, r in pairs))
     rows = [f"S,{x / 1000},0" for x in sources] + [f"Receiver,{x / 1000},0" for x in receivers]
-    Path("stations.csv").write_text("\n".join(["Type,X (km),Y (km)", *rows]), encoding="utf-16")
+    Path("stations.csv").write_text("\n".join(["Type,X,Y", "-,km,km", *rows]), encoding="utf-16")
     for name in ("in.sgy", "traces.csv", "stations.csv"):
         command(f"fold {name} --ratio 2 -o {name}.out")
     assert len({path.read_text() for path in Path().glob("*.out")}) == 1

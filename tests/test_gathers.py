@@ -61,8 +61,8 @@ def test_ccp_gathers_are_binned_by_depth(backend):
 
 def test_flattened_gathers_of_one_class_are_the_stack():
     survey, grid = scattered(), Grid((100, 100), 200, (4, 4))
-    found = gathers(survey, LAYERS, kind="ccp", flatten=True, grid=grid, offset_bin=5000)
-    assert (found.data.reshape(4, 4, -1) == stack(survey, LAYERS, grid=grid).data).all()
+    found = gathers(survey, LAYERS, kind="ccp", flatten=True, like=grid, offset_bin=5000)
+    assert (found.data.reshape(4, 4, -1) == stack(survey, LAYERS, like=grid).data).all()
 
 
 @pytest.mark.parametrize("kind", ["ccsp", "ccp"])

@@ -1,8 +1,10 @@
 """Outputs made in tiles, and the bound on memory."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -38,9 +40,9 @@ def test_windows_cover_the_output_once(rows, columns, most):
 )
 def test_a_stack_in_tiles_is_the_same_and_counts_the_same(backend, cut_up, options):
     survey = scattered(30, 110, size=600, at=UTM)
-    whole = stack(survey, LAYERS, grid=GRID, backend=backend, **options)
+    whole = stack(survey, LAYERS, like=GRID, backend=backend, **options)
     cut_up(12, 16)
-    tiled = stack(survey, LAYERS, grid=GRID, backend=backend, **options)
+    tiled = stack(survey, LAYERS, like=GRID, backend=backend, **options)
     assert_same_image(tiled, whole, moved=0)
     assert account(tiled.report) == account(whole.report)
     assert tiled.report.tiles == 4
@@ -54,7 +56,7 @@ def test_a_stack_in_tiles_is_the_same_and_counts_the_same(backend, cut_up, optio
 def test_migration_and_gathers_in_tiles_and_shares(backend, cut_up, function, options):
     survey, options = (
         scattered(12, 110, size=600, at=UTM),
-        {"grid": replace(GRID, bin=150, shape=(2, 4), inlines=(), crosslines=()), **options},
+        {"like": replace(GRID, bin=150, shape=(2, 4), inlines=(), crosslines=()), **options},
     )
     whole = function(survey, LATERAL, backend=backend, **options)
     cut_up(4, 12, 2)
@@ -85,7 +87,7 @@ def test_a_tile_reads_only_the_traces_that_can_reach_it(cut_up, monkeypatch, fun
 
 @pytest.mark.parametrize("function", [stack, migrate])
 def test_a_device_that_runs_out_of_memory_shrinks_the_tile(cupy, monkeypatch, function):
-    survey, options = scattered(4, 40, size=100), {"grid": Grid((0, 0), 3, (32, 32)), "polarity": "radial"}
+    survey, options = scattered(4, 40, size=100), {"like": Grid((0, 0), 3, (32, 32)), "polarity": "radial"}
     options |= {"offset_bin": 200} if function is migrate else {}
     expected = function(survey, UNIFORM, backend="cpu", **options)
     monkeypatch.setattr(cupy.memory, "limit", cupy.memory.used + (580_000 if function is stack else 500_000))
@@ -147,3 +149,10 @@ def test_the_peak_resident_size_stays_under_the_bound(tmp_path, traces, line, le
 def test_bad_sizes(memory, words):
     with pytest.raises(GpuccpError, match=words):
         stack(scattered(), UNIFORM, memory=memory)
+
+
+def test_an_output_too_large_for_the_disk_leaves_nothing(refused, monkeypatch, tmp_path):
+    scattered().write("in.sgy")
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**6))
+    refused("stack in.sgy -o out.sgy --vp 2750 --vs 1375 --bin 2 --memory 100MB", "do not fit", "--bin")
+    assert [path.name for path in tmp_path.iterdir()] == ["in.sgy"]

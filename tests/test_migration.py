@@ -70,13 +70,13 @@ def test_against_a_direct_kirchhoff_sum(model, dimensions):
     survey = record(LINE if dimensions == 2 else PATCH, model, events, samples=350)
     grid = Grid((100, y), 50, (1, 9))
     expected = kirchhoff(survey, model, grid.centres()[0], dimensions)
-    image = migrate(survey, model, grid=grid, stretch_mute=np.inf, antialias=0)
+    image = migrate(survey, model, like=grid, stretch_mute=np.inf, antialias=0)
     # Under LAYERS' doubling of Vs the operator folds back, and a gather cannot hold one sample for two
     # image times. On the sparse patch that zone is full of aliasing noise, which then differs.
     first = 150 if (model, dimensions) == (LAYERS, 3) else 0
     assert correlation(image.data[..., first:], expected[..., first:]) >= 0.98
     if dimensions == 2:  # on the sparse patch the defaults remove aliasing noise that the plain sum keeps
-        assert correlation(migrate(survey, model, grid=grid).data, expected) >= 0.98
+        assert correlation(migrate(survey, model, like=grid).data, expected) >= 0.98
 
 
 def test_a_3d_scatterer_collapses_to_its_bin():
@@ -97,14 +97,14 @@ def test_a_flat_reflector_keeps_its_amplitude_and_phase(dimensions):
     axis = np.arange(-600, 601, 20.0)
     midpoints = np.stack(np.meshgrid(axis, axis if dimensions == 3 else [0]), axis=-1).reshape(-1, 2)
     survey = record(Layout(midpoints, midpoints), UNIFORM, [Reflector(366.667)], samples=200)
-    image = migrate(survey, UNIFORM, grid=Grid((0, 0), 20, (1, 1)), antialias=0, offset_bin=4)
+    image = migrate(survey, UNIFORM, like=Grid((0, 0), 20, (1, 1)), antialias=0, offset_bin=4)
     assert hilbert(image.data[0, 0])[100] == pytest.approx(1, abs=0.05)
 
 
 def impulse(**options):
     """The response to one zero-offset trace: a half circle of radius 500 m."""
     survey = record(Layout([0], [0]), UNIFORM, [Reflector(500)], samples=200)
-    image = migrate(survey, UNIFORM, grid=Grid((0, 0), 10, (1, 51)), **{"antialias": 0} | options)
+    image = migrate(survey, UNIFORM, like=Grid((0, 0), 10, (1, 51)), **{"antialias": 0} | options)
     return image.data[0]
 
 
@@ -132,7 +132,7 @@ def test_steep_parts_of_the_operator_lose_the_frequencies_that_would_alias():
 def test_back_ends_agree(backend, model, options):
     survey = scattered(70, 300, size=500, delay=np.linspace(0.05, 0.08, 70), at=UTM)
     grid = Grid(np.add(UTM, 100), 70, (2, 3), 75)
-    image, expected = (migrate(survey, model, grid=grid, backend=name, **options) for name in (backend, "numpy"))
+    image, expected = (migrate(survey, model, like=grid, backend=name, **options) for name in (backend, "numpy"))
     assert_alike(image.data, expected.data)
     assert (image.fold == expected.fold).all()
     assert image.report.traces_used == expected.report.traces_used
@@ -157,7 +157,7 @@ def test_oversampled_data_give_the_same_image(backend):
         migrate(
             record(layout, UNIFORM, [Reflector(300)], dt=dt, samples=count),
             UNIFORM,
-            grid=Grid((0, 0), 80, (1, 3)),
+            like=Grid((0, 0), 80, (1, 3)),
             offset_bin=8,
             antialias=0,
             backend=backend,

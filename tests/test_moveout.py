@@ -33,7 +33,7 @@ def test_interpolation_is_within_one_percent(backend, nyquist, nmo):
     else:
         arrival = t[100:450] / 2 + np.sqrt(t[100:450] ** 2 / 4 + 700**2 / (2 * 2750 * 1375))
     cosine, sine = (
-        stack(Survey([wave(omega * t)], [0], [700], dt=0.004), UNIFORM, grid=ONE_BIN, nmo=nmo, backend=backend)
+        stack(Survey([wave(omega * t)], [0], [700], dt=0.004), UNIFORM, like=ONE_BIN, nmo=nmo, backend=backend)
         for wave in (np.cos, np.sin)
     )
     error = (cosine.data + 1j * sine.data)[0, 0, 100:450] - np.exp(1j * omega * arrival)
@@ -50,7 +50,7 @@ def test_stretch_mute(backend, model, nmo, percent):
         return t0 / 2 + np.sqrt(t0**2 / 4 + 1100**2 / (2 * model.vps_moveout(t0) ** 2))
 
     survey = ones([0], [1100], 500, delay=0.0013)
-    image = stack(survey, model, grid=ONE_BIN, nmo=nmo, stretch_mute=percent, backend=backend)
+    image = stack(survey, model, like=ONE_BIN, nmo=nmo, stretch_mute=percent, backend=backend)
     slope = (arrival(image.times + 1e-5) - arrival(image.times - 1e-5)) / 2e-5
     expected = (slope >= 1 / (1 + percent / 100)) & (arrival(image.times) <= image.times[-1])
     assert 0 < expected.sum() < 490

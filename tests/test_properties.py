@@ -34,7 +34,7 @@ def test_every_live_sample_lands_once_or_is_counted(backend, seed, model, binnin
     assert whole.report.samples_off_grid == 0
     assert (whole.fold.sum(axis=(0, 1)) == np.count_nonzero(data, axis=0)).all()
     assert (whole.data * whole.fold).sum(axis=(0, 1)) == pytest.approx(data.sum(axis=0), rel=1e-5)
-    part = stack(survey, model, grid=Grid((0, 0), 25, (6, 9), azimuth), **options).report
+    part = stack(survey, model, like=Grid((0, 0), 25, (6, 9), azimuth), **options).report
     assert part.samples_used + part.samples_off_grid == np.count_nonzero(data)
     assert part.traces_used + part.traces_skipped.total() == 30
 
@@ -74,7 +74,7 @@ def test_moving_survey_and_grid_together_changes_nothing(backend, seed, model, b
         stack(
             Survey(data, at.sources, at.receivers, dt=0.004),
             model,
-            grid=grid,
+            like=grid,
             binning=binning,
             backend=backend,
         )

@@ -65,7 +65,7 @@ def test_against_a_brute_force_count(backend, model, rule, options, holds):
     if rule.get("binning") == "asymptotic":
         points[:] = (survey.sources + 2 * survey.receivers)[:, None] / 3
     data, fold, reached = brute_force(survey, points, lambda x, y: holds(x, y, depths(model, times)))
-    image = stack(survey, model, grid=GRID, nmo="none", backend=backend, **rule, **options)
+    image = stack(survey, model, like=GRID, nmo="none", backend=backend, **rule, **options)
     assert np.abs(image.fold - fold).sum() <= 3
     np.testing.assert_allclose(image.data[image.fold == fold], data[image.fold == fold], atol=1e-5)
     assert image.report.samples_used == pytest.approx(reached, abs=1)
@@ -86,13 +86,13 @@ def test_samples_that_reach_no_bin_are_reported(backend):
     on_grid = (rows >= 0) & (rows < 11) & (columns >= 0) & (columns < 14)
     far = np.hypot((rows % 1 - 0.5) * 30, (columns % 1 - 0.5) * 25) > 11
     with pytest.warns(GpuccpWarning, match="no bin centre within the share radius.*19.6 m or more"):
-        report = stack(survey, UNIFORM, grid=GRID, nmo="none", share_radius=11, backend=backend).report
+        report = stack(survey, UNIFORM, like=GRID, nmo="none", share_radius=11, backend=backend).report
     assert report.samples_unshared == pytest.approx((far & on_grid).sum(), abs=1)
     assert report.samples_off_grid == pytest.approx((~on_grid).sum(), abs=1)
 
 
 def test_ties_on_the_circle_are_inside_and_on_a_wide_bin_go_up(backend):
-    options = {"grid": Grid((0, 0), 15, (1, 9)), "binning": "asymptotic", "ratio": 2, "nmo": "none", "backend": backend}
+    options = {"like": Grid((0, 0), 15, (1, 9)), "binning": "asymptotic", "ratio": 2, "nmo": "none", "backend": backend}
     survey = ones([-1940, 2060, 60], [1060, -940, 60], 5)  # all convert at 60 m
     assert stack(survey, share_radius=30, **options).fold[0, :, 2].tolist() == [0, 0, 3, 3, 3, 3, 3, 0, 0]
     assert stack(survey, bin_width=60, **options).fold[0, :, 2].tolist() == [0, 0, 0, 3, 3, 3, 3, 0, 0]

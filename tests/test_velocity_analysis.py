@@ -117,8 +117,8 @@ def test_each_part_of_a_line_takes_the_velocities_there(backend, function):
         *map(np.concatenate, zip(*((p.load(), p.sources, p.receivers) for p in parts), strict=True)), dt=0.004
     )
     model = VelocityModel.from_places({(x, 0): earths[x] for x in (0, 18000)})
-    image = function(survey, model, grid=Grid((0, 0), 9000, (1, 3)), backend=backend)
+    image = function(survey, model, like=Grid((0, 0), 9000, (1, 3)), backend=backend)
     for (x, earth), part in zip(earths.items(), parts, strict=True):
-        alone = function(part, earth, grid=Grid((x, 0), 9000, (1, 1)))
+        alone = function(part, earth, like=Grid((x, 0), 9000, (1, 1)))
         assert peak_time(image, trace_at(image, x), earth.time_at(400)) == pytest.approx(earth.time_at(400), abs=0.004)
         assert np.corrcoef(trace_at(image, x), alone.data[0, 0])[0, 1] > 0.995

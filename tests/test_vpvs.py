@@ -47,7 +47,7 @@ def test_on_every_back_end(backend):
     near = np.abs(receivers - sources)[:, 0] < 600
     tiling = Tiling(ratio=2, shot_line_interval=250, receiver_line_interval=None)
     survey = target(Layout(sources[near], receivers[near]), 3, radius=200)
-    assert vpvs(survey, nmo="none", windows=[(0.08, 0.12)], tiling=tiling, backend=backend).ratio == pytest.approx(
+    assert vpvs(survey, nmo="none", window=[(0.08, 0.12)], tiling=tiling, backend=backend).ratio == pytest.approx(
         3, rel=0.05
     )
 
@@ -74,7 +74,7 @@ def test_flat_layers_give_no_number(noise, binning, error):
 
 def test_flat_layers_in_three_dimensions_give_no_number():
     with pytest.raises(GpuccpError, match="no lateral feature"):
-        vpvs(record(AREA, UNIFORM, [Reflector(900)], samples=400), UNIFORM, windows=[(0.9, 1.06)])
+        vpvs(record(AREA, UNIFORM, [Reflector(900)], samples=400), UNIFORM, window=[(0.9, 1.06)])
 
 
 def test_a_one_sided_spread_gives_no_number(refused):

@@ -1,5 +1,7 @@
 // Correcting a trace and adding its blocks on one core, as flat passes with next to no branches.
 #pragma once
+#include <tuple>
+
 #include "trace_buffer.h"
 // The physics comes after the vector primitives.
 #include "block_edges.h"
@@ -25,7 +27,10 @@ class BlockAdder {
            Outcome& counts) {
     upcoming_ = {(const char*)next, (const char*)(next + path.job.input_samples)};
     const bool interpolated = needs_interpolation(path.job, path.trace);
-    if (interpolated) locate_inputs(path);
+    // Traces come in order of offset, and on a regular survey many have the very same moveout.
+    const Moveout moveout{path.trace.offset, path.trace.weight, path.trace.lag, path.trace.node, path.first_live};
+    if (interpolated && (path.between_nodes.blended || moveout != located_)) locate_inputs(path);
+    if (interpolated) located_ = path.between_nodes.blended ? Moveout{-1, 0, 0, 0, 0} : moveout;
     const auto add_span = [&](int begin, int end) {
       edges_.find(path, begin, end, upcoming_);
       if (!aim(path, own, out, counts)) return;
@@ -40,6 +45,7 @@ class BlockAdder {
 
  private:
   static constexpr int kLead = 160;
+  using Moveout = std::tuple<float, float, float, int, int>;
   enum Row { kPart, kCorrected, kNowhere };
   KERNEL float* row(Row row) { return rows_ + row * pitch_; }
 
@@ -172,6 +178,7 @@ class BlockAdder {
   std::vector<int> firsts_;
   std::vector<unsigned> live_;
   std::vector<float*> targets_;
+  Moveout located_{-1, 0, 0, 0, 0};
   Upcoming upcoming_{};
   int begin_ = 0, end_ = 0, blocks_before_ = 0;
 };

@@ -18,6 +18,7 @@ from .layout import Geometry
 from .spread import Spread, survey_spread
 from .strays import farthest_trace, refuse_strays
 
+Like = Grid | PathLike | None
 MOST_BINS = 2**31 - 1
 #: A grid of more bins than this must not be nearly empty.
 _MANY_BINS, _BINS_FOR_A_TRACE = 30_000_000, 100
@@ -30,8 +31,7 @@ EDGE_NUDGE, SPAN_NUDGE = 2e-6, 5e-7
 class GridRequest:
     """What the user said about the grid."""
 
-    grid: Grid | None = None
-    like: PathLike | None = None
+    like: Like = None
     bin: ArrayLike | None = None
     origin: ArrayLike | None = None
     azimuth: float | None = None
@@ -39,17 +39,20 @@ class GridRequest:
     def resolve(self, geometry: Geometry, fractions: tuple[float, float]) -> Grid:
         """The grid for image points that lie between these fractions of the way to the receivers."""
         geometry = geometry._whole
-        partial = any(value is not None for value in (self.bin, self.origin, self.azimuth))
-        if partial + (self.grid is not None) + (self.like is not None) > 1:
-            raise GpuccpError("Give the grid one way only: grid, --like, or --bin with --origin and --azimuth.")
-        if self.grid is None and self.like is None:
+        if self.like is None:
             return self._fit(geometry, fractions)
-        grid = self.grid or _grid_like(Path(self.like or ""), geometry)
+        if any(value is not None for value in (self.bin, self.origin, self.azimuth)):
+            raise GpuccpError("Give the grid one way only: --like, or --bin with --origin and --azimuth.")
+        grid, name = (
+            (self.like, geometry.name)
+            if isinstance(self.like, Grid)
+            else (_grid_like(Path(self.like), geometry), self.like)
+        )
         low, high = _extent(geometry, grid, fractions)
         if (high < 0).any() or (low >= grid.shape).any():
             x, y = grid._position((low + high - 1) / 2)
             raise GpuccpError(
-                f"{self.like or geometry.name}: the grid misses the data. It is {grid}; the data are centred "
+                f"{name}: the grid misses the data. It is {grid}; the data are centred "
                 f"on ({x:.0f}, {y:.0f}). Check that both use the same coordinates, or fit a grid with --bin."
             )
         return grid

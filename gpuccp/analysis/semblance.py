@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 #: Stack power over summed trace power. Noise gives 1 on average, and its highest peaks about 6.
 _SIGNIFICANT = 9.0
 _STEP = 0.01  # between trial velocities
+_TOP = 0.7  # of a peak's height
 _LONGEST = 1.4  # arrival over vertical time. At wider angles, layers bend events away from the RMS hyperbola.
 
 
@@ -86,15 +87,18 @@ class Spectrum:
     def _refine(self, row: int, column: int) -> Peak:
         times = self.times[row] + np.arange(-32, 33) / (16 * self._highest)
         times = times[times > max(self.gather_times[0], 0)]
-        velocities = self.velocities[column] * np.exp(_STEP * np.linspace(-4, 4, 81))
+        velocities = self.velocities[column] * np.exp(_STEP * np.linspace(-12, 12, 97))
         power, total, count = self._scan(times, velocities, 9)
         # By stack power alone: semblance leans late and fast, away from the clutter above a flat event.
         # A reflector sums over its Fresnel zone, which grows with the velocity. That must not count.
-        score = ndimage.gaussian_filter(power / velocities ** (2 * self._spread_over), (1, 2), mode="nearest")
-        at = np.unravel_index(score.argmax(), score.shape)
+        score = ndimage.gaussian_filter(power / velocities ** (2 * self._spread_over), 1, mode="nearest")
+        # The middle of the peak's top, not its summit: short offsets make it broad, and noise ripples it.
+        ridge = score.max(axis=0)
+        height = ridge - _TOP * ridge.max()
+        parts, _ = ndimage.label(height > 0)
+        centre = np.average(np.arange(len(ridge)), weights=height * (parts == parts[ridge.argmax()]))
+        at = score[:, round(centre)].argmax(), round(centre)
+        velocity = np.interp(centre, np.arange(len(ridge)), velocities)
         return Peak(
-            float(times[at[0]]),
-            float(velocities[at[1]]),
-            float(power[at] / (count[at] * total[at])),
-            power[at] ** 2 / total[at],
+            float(times[at[0]]), float(velocity), float(power[at] / (count[at] * total[at])), power[at] ** 2 / total[at]
         )

@@ -138,7 +138,7 @@ def vpvs(
     check_outputs([plot], [*files, velocities.velocity])
     keywords: dict[str, Any] = traces.keywords() | machine.keywords()
     keywords |= {"bin": numbers("--bin", bin), "rounds": rounds, "nmo": nmo}
-    keywords["windows"] = window and [numbers("--window", text) for text in window]
+    keywords["window"] = window and [numbers("--window", text) for text in window]
     model, survey = velocities.model(), source.read(files, [plot])
     keywords["tiling"] = gpuccp.tiles(survey, ratio=2.0, **vars(lines))
     with progress_bar("vpvs") as progress:

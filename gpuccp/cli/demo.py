@@ -32,11 +32,11 @@ def demo(*, output: Path = Path("demo"), machine: MachineFlags) -> None:
     survey.write(output / "cavity.sgy")
     exact = stack(survey, model, bin=25, **machine.keywords())
     with warnings.catch_warnings(action="ignore", category=GpuccpWarning):  # its empty rows are the point
-        asymptotic = stack(survey, model, grid=exact.grid, binning="asymptotic", **machine.keywords())
+        asymptotic = stack(survey, model, like=exact.grid, binning="asymptotic", **machine.keywords())
     images = {"asymptotic": asymptotic, "depth-variant": exact}
     for name, image in images.items():
         image.write(output / f"{name}.sgy", fold=output / f"{name}-fold.sgy")
-    images["migrated"] = migrate(survey, model, grid=exact.grid, max_frequency=75, **machine.keywords())
+    images["migrated"] = migrate(survey, model, like=exact.grid, max_frequency=75, **machine.keywords())
     images["migrated"].write(output / "migrated.sgy")
     save(comparison_figure(images, time=0.916, window=(0.75, 1.25)), output / "cavity.png")
     print_rows({"grid": exact.grid, **report_rows(exact.report), "picture": output / "cavity.png"})

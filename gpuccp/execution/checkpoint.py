@@ -91,7 +91,10 @@ class Checkpoint:
         return self.folder
 
     def close(self) -> None:
+        """A folder that nothing was saved in goes. Its mapped layers last as long as they are used."""
         if self._lock:
+            if not (self.folder / "state.npz").exists():
+                remove_checkpoint(self.folder)
             self._lock.close()
 
     def load(self, expected: Callable[[], dict[str, str]]) -> tuple[dict[str, Any], dict[str, np.ndarray]] | None:

@@ -99,6 +99,8 @@ def read_station_table(path: Path) -> Stations:
         found["static"] = table.full("static")[0] if "static" in table.columns else np.nan
         return found
 
+    if len({"source_y", "receiver_y"} & table.columns.keys()) == 1:
+        raise GpuccpError(f"{path}: has only one of source_y and receiver_y. Give both, or neither for a line along x.")
     if {"source_x", "receiver_x"} <= table.columns.keys():
         sources, receivers = stations("source_x", "source_y"), stations("receiver_x", "receiver_y")
         relations = np.ones(len(sources), RELATION)

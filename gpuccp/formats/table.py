@@ -17,7 +17,6 @@ LENGTH = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 LENGTH |= dict.fromkeys(("metre", "metres", "meter", "meters"), 1.0)
 TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3}
 SPEED = {length + per: LENGTH[length] for length in ("m", "km", "ft") for per in ("/s", "/sec", "ps", "s-1", "s")}
-NUMBER = {"-": 1.0}
 
 # A spreadsheet's error value is no comment: its row must not vanish.
 _COMMENT = re.compile(r"#(?!N/A|DIV/0|[A-Z]+[!?])|//|%|(?<!\w)!")
@@ -192,8 +191,8 @@ def read_table(path: Path, known: dict[str, Column], example: str) -> Table:
                 "Give every row one value a column; with decimal commas, separate them by semicolons."
             )
         row = {name: _tidy(cells[place]) if place < len(cells) else "" for name, place in places.items()}
-        if not rows and any(row.values()) and all(_plain(row[n]) in ("", *known[n].units) for n in row):
-            units |= {name: _plain(cell) for name, cell in row.items() if cell}
+        if not rows and any(row.values()) and all(_plain(row[n]) in ("", "-", *known[n].units) for n in row):
+            units |= {name: _plain(cell) for name, cell in row.items() if cell.strip("-")}
         else:
             rows.append((number, row))
     if not rows:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from segyio import TraceField
 
 from ..acquisition.grid import Grid, unit_vectors
-from ..acquisition.gridding import GridRequest
+from ..acquisition.gridding import GridRequest, Like
 from ..acquisition.layout import longest_offset
 from ..acquisition.spread import survey_spread
 from ..acquisition.survey import Survey
@@ -136,8 +136,7 @@ def gathers(
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     azimuth: float | None = None,
-    like: PathLike | None = None,
-    grid: Grid | None = None,
+    like: Like = None,
     offset_bin: float | None = None,
     max_offset: float | None = None,
     aperture: float | None = None,
@@ -172,7 +171,7 @@ def gathers(
         that convert in a bin by offset class, each moved to the offset at its class's centre.
     at
         Places to form gathers at, each (x, y) in metres or, on a line, x. By default every bin.
-    bin, origin, azimuth, like, grid
+    bin, origin, azimuth, like
         The grid, as for :func:`stack`. With ``at``, ``bin`` is the size of a CCP gather's bin.
     offset_bin, max_offset
         The offset interval and the longest offset, in metres. The interval's default comes from the
@@ -193,7 +192,7 @@ def gathers(
         raise GpuccpError("flatten, binning and ratio are for CCP gathers. Add --kind ccp, or leave them out.")
     if kind == "ccp" and (unfiltered or any(value is not None for value in (aperture, antialias, dimensions))):
         raise GpuccpError("aperture, antialias, dimensions and unfiltered are for CCSP gathers. Leave them out.")
-    if at is not None and any(value is not None for value in (origin, like, grid)):
+    if at is not None and any(value is not None for value in (origin, like)):
         raise GpuccpError("Give places with --at, or a grid, but not both.")
     ccp = CcpRules(model, binning, ratio, stretch_mute=stretch_mute, polarity=polarity)
     ccsp = CcspRules(
@@ -201,7 +200,7 @@ def gathers(
     )
     machine = Machine(backend, threads, memory, workers, scheduler, checkpoint, progress, quick_fault)
     needs_grid = at is None or kind == "ccp"
-    bins = stack_grid(survey, ccp, GridRequest(grid, like, bin, origin, azimuth)) if needs_grid else None
+    bins = stack_grid(survey, ccp, GridRequest(like, bin, origin, azimuth)) if needs_grid else None
     bins = bins or Grid((0, 0), (1, 1), (1, 1), survey_spread(survey).long_axis if azimuth is None else azimuth)
     points = bins.centres().reshape(-1, 2) if at is None else places(survey, at)
     if kind == "ccsp":

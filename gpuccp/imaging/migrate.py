@@ -4,8 +4,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ..acquisition.grid import Grid
-from ..acquisition.gridding import GridRequest
+from ..acquisition.gridding import GridRequest, Like
 from ..acquisition.survey import Survey
 from ..compute.arrays import namespace
 from ..compute.backends import BackendName
@@ -30,8 +29,7 @@ def migrate(
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     azimuth: float | None = None,
-    like: PathLike | None = None,
-    grid: Grid | None = None,
+    like: Like = None,
     aperture: float | None = None,
     max_dip: float = 60.0,
     max_frequency: float | None = None,
@@ -58,7 +56,7 @@ def migrate(
         The traces, in any order, without moveout correction.
     model
         The velocities. Each leg takes its own RMS velocity at the image point's time.
-    bin, origin, azimuth, like, grid
+    bin, origin, azimuth, like
         The grid, as for :func:`stack`.
     aperture
         How far a sample may move from its conversion point, in metres. By default, any distance.
@@ -90,7 +88,7 @@ def migrate(
         aperture, max_dip, stretch_mute, offset_bin, antialias, dimensions, polarity, max_frequency=max_frequency
     )
     machine = Machine(backend, threads, memory, workers, scheduler, checkpoint, progress, quick_fault)
-    grid = stack_grid(survey, CcpRules(model), GridRequest(grid, like, bin, origin, azimuth))
+    grid = stack_grid(survey, CcpRules(model), GridRequest(like, bin, origin, azimuth))
     plan = CcspPlan(survey, rules, grid, [model], azimuth=grid.azimuth)
     data, fold, report = execute(survey, plan, machine)
     fold = namespace(fold).broadcast_to(fold.reshape(*grid.shape, 1), data.shape)

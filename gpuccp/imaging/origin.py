@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..acquisition.grid import Grid
+from ..acquisition.gridding import Like
 from ..acquisition.layout import Geometry
 from ..earth.velocity import VelocityModel
 from ..execution.checkpoint import remove_checkpoint
@@ -26,11 +28,11 @@ class Origin:
         kind: str,
         survey: Geometry,
         model: VelocityModel | None,
-        like: PathLike | None,
+        like: Like,
         notes: dict[str, str],
         checkpoint: PathLike | None = None,
     ) -> "Origin":
-        inputs = (*survey._paths, *(model._paths if model else ()), like)
+        inputs = (*survey._paths, *(model._paths if model else ()), None if isinstance(like, Grid) else like)
         return cls(
             kind,
             {"input": survey.name, **dict(getattr(survey, "_notes", ())), "velocities": str(model or "none"), **notes},

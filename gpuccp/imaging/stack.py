@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..acquisition.grid import Grid
-from ..acquisition.gridding import GridRequest
+from ..acquisition.gridding import GridRequest, Like
 from ..acquisition.layout import longest_offset
 from ..acquisition.survey import Survey
 from ..compute.backends import BackendName
@@ -31,8 +31,7 @@ def stack(
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     azimuth: float | None = None,
-    like: PathLike | None = None,
-    grid: Grid | None = None,
+    like: Like = None,
     binning: Binning = "exact",
     ratio: ArrayLike | None = None,
     share_radius: ShareRadius = None,
@@ -67,9 +66,7 @@ def stack(
     azimuth
         The inline direction in degrees clockwise from north. By default that of the receiver lines.
     like
-        A stacked SEG-Y file whose grid and line numbers are used instead.
-    grid
-        A whole grid to use instead, such as another image's.
+        A whole grid to use instead: a :class:`Grid`, such as another image's, or a stacked SEG-Y file.
     binning
         ``"exact"`` follows the ray. ``"average"`` takes one layer with the average Vp/Vs down to
         each sample. ``"asymptotic"`` sends a whole trace to one bin.
@@ -117,7 +114,7 @@ def stack(
     footprint = Footprint(share_radius, share_by, receiver_interval, bin_width).fitted(survey)
     rules = CcpRules(model, binning, ratio, nmo, stretch_mute, polarity, method, footprint)
     machine = Machine(backend, threads, memory, workers, scheduler, checkpoint, progress, quick_fault)
-    image = run_stack(survey, rules, GridRequest(grid, like, bin, origin, azimuth), machine)
+    image = run_stack(survey, rules, GridRequest(like, bin, origin, azimuth), machine)
     if not survey._parent:  # one tile alone is expected to be patchy
         warn_of_gaps(image, survey.name)
     warn_if_sides_cancel(survey, None if nmo == "none" else model, polarity, image.grid.azimuth)

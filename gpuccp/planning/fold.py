@@ -5,15 +5,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acquisition.grid import Grid
-from ..acquisition.gridding import GridRequest
+from ..acquisition.gridding import GridRequest, Like
 from ..acquisition.layout import Layout
 from ..acquisition.survey import Survey
 from ..earth.conversion import time_function
 from ..earth.velocity import VelocityModel
 from ..errors import EmptyOutput, GpuccpError, require_choice, require_positive
 from ..execution.machine import Machine, Memory, Progress
-from ..formats.output import PathLike
 from ..imaging.ccp import CcpRules
 from ..imaging.footprint import Footprint, ShareBy, ShareRadius
 from ..imaging.origin import Origin
@@ -36,8 +34,7 @@ def fold(
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     azimuth: float | None = None,
-    like: PathLike | None = None,
-    grid: Grid | None = None,
+    like: Like = None,
     share_radius: ShareRadius = None,
     share_by: ShareBy = "time",
     receiver_interval: float | None = None,
@@ -64,7 +61,7 @@ def fold(
         ``"sp"`` is S down and P up.
     max_offset
         Leave out longer offsets, in metres.
-    bin, origin, azimuth, like, grid, share_radius, share_by, receiver_interval, bin_width, memory, progress
+    bin, origin, azimuth, like, share_radius, share_by, receiver_interval, bin_width, memory, progress
         As for :func:`stack`.
     """
     binning = binning or ("asymptotic" if times is None or model is None else "exact")
@@ -89,7 +86,7 @@ def fold(
 
     footprint = Footprint(share_radius, share_by, receiver_interval, bin_width).fitted(survey)
     rules = CcpRules(model, "asymptotic" if binning == "midpoint" else binning, ratio, "none", footprint=footprint)
-    grid = GridRequest(grid, like, bin, origin, azimuth).resolve(survey, rules.fraction_range(t0))
+    grid = GridRequest(like, bin, origin, azimuth).resolve(survey, rules.fraction_range(t0))
     notes = {"wave": "-".join(wave.upper()), **rules.notes(t0)} | (
         {"binning": binning} if binning == "midpoint" else {}
     )

@@ -1,14 +1,18 @@
 """The demo's picture: images of one survey side by side."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..imaging.volume import Volume
 from .figures import new_figure
 from .sections import amplitude_style, count_style, draw_map, draw_section
 
+if TYPE_CHECKING:
+    from ..imaging.volume import Volume
 
-def comparison_figure(images: dict[str, Volume], *, time: float, window: tuple[float, float]) -> Figure:
+
+def comparison_figure(images: dict[str, "Volume"], *, time: float, window: tuple[float, float]) -> Figure:
     """A column for each image: its middle inline, and its slice and fold at ``time``."""
     figure, panels = new_figure(3, len(images), (5 * len(images), 7.4), sharex=True, height_ratios=[1.3, 1, 1])
     for (name, image), (section, plan, fold_map) in zip(images.items(), panels.T, strict=True):

@@ -23,7 +23,7 @@ def tiling_figure(tiling: "Tiling", counts: dict["Tile", int]) -> Figure:
     cells = PolyCollection(list(centres[:, None] + corners), array=list(counts.values()), cmap="YlGn", edgecolor="0.4")
     cells.set_clim(0, 1.2 * max(counts.values()))
     figure.colorbar(axes.add_collection(cells), label="traces", shrink=0.7)
-    for (i, j), centre in zip(counts, centres, strict=True) if len(counts) <= 200 else ():
+    for (i, j), centre in zip(counts, centres, strict=True) if np.ptp(centres, axis=0).max() < 18 * min(sizes) else ():
         axes.annotate(f"{i},{j}", centre, ha="center", va="center", fontsize=8, rotation=0 if j else 90)
     axes.plot(0, 0, "r+", markersize=12)
     axes.set(xlabel="x offset (m)", ylabel="y offset (m)", aspect="equal", title=str(tiling).replace(", for", ",\nfor"))

@@ -1,0 +1,51 @@
+"""Geometry without traces: from files, or from the flags that describe a survey."""
+
+from pathlib import Path
+from typing import Any
+
+import gpuccp
+
+from ..errors import GpuccpError, listing
+from ..formats.table import is_text
+from .input import InputFlags
+from .parsing import Flags
+from .tiling import LineFlags
+
+
+class LayoutFlags(Flags):
+    """Geometry from parameters, with --receiver-interval."""
+
+    shots: int | None = None
+    """Shots on the line, or on each shot line."""
+    shot_interval: float | None = None
+    """The distance between them, m."""
+    channels: int | None = None
+    """Receivers that record a shot, on the line or on each receiver line."""
+    near_offset: float | None = None
+    """To the first receiver, m. Default: one receiver interval on a line; in 3-D, a fixed and centred spread."""
+    split: bool = False
+    """Half of a line's channels on each side of the shot. Default: end-on."""
+    shot_lines: int | None = None
+    """With the next, and both line intervals, an orthogonal 3-D survey whose receiver lines run along x."""
+    receiver_lines: int | None = None
+    """Every one is live for every shot."""
+
+    def geometry(
+        self, files: list[Path] | None, receiver_interval: float | None, lines: LineFlags, source: InputFlags
+    ) -> Any:
+        if files:
+            if vars(self) != vars(LayoutFlags()):
+                raise GpuccpError("Give the geometry as files or as parameters, not both.")
+            return gpuccp.Layout.read(files) if is_text(files[0]) else source.read(files, [])
+        given = vars(self) | vars(lines) | {"receiver_interval": receiver_interval}
+        needed = ["shots", "shot_interval", "channels", "receiver_interval"]
+        if orthogonal := self.shot_lines is not None or self.receiver_lines is not None:
+            needed += ["shot_lines", "shot_line_interval", "receiver_lines", "receiver_line_interval"]
+        if missing := [f"--{name.replace('_', '-')}" for name in needed if given[name] is None]:
+            raise GpuccpError(f"Name SEG-Y, SPS or CSV files, or describe the survey: give {listing(missing)}.")
+        values: dict[str, Any] = {name: given[name] for name in (*needed, "near_offset")}
+        if orthogonal:
+            if self.split and self.near_offset is not None:
+                raise GpuccpError("In 3-D, --near-offset makes the spread end-on. Leave it or --split out.")
+            return gpuccp.Layout.orthogonal(**values)
+        return gpuccp.Layout.line(**values, split=self.split)

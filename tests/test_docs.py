@@ -1,0 +1,54 @@
+"""The examples in the README and the docs run, and give what the text says."""
+
+import json
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import segyio
+from matplotlib.image import imread
+
+ROOT = Path(__file__).parents[1]
+
+
+def run_page(page, command, capsys):
+    """Every Python block, and every line of a shell block that starts gpuccp or an example."""
+    printed, names = "", {}
+    for language, block in re.findall(
+        r"^```(sh|python)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL
+    ):
+        if language == "python":
+            exec(block, names)
+        for line in block.replace("\\\n", "").splitlines() if language == "sh" else ():
+            words = shlex.split(line.replace("make demo", "gpuccp demo"), comments=True)
+            if words[:1] == ["gpuccp"]:
+                printed += "".join(command(words[1:]))
+            elif words[:1] == ["python"]:
+                runpy.run_path(str(ROOT / words[1]), run_name="__main__")
+                printed += capsys.readouterr().out
+    return printed
+
+
+def test_readme(command, capsys):
+    run_page("README.md", command, capsys)
+    assert np.abs(segyio.tools.cube("stack.sgy")[18, 30:45, 916] - 1).max() < 0.15
+    assert all(imread(name).std() > 0.1 for name in ("demo/cavity.png", "stack.png"))
+
+
+def test_tutorial(command, capsys):
+    printed = run_page("docs/tutorial.md", command, capsys)
+    for words in ("opposite polarity", "2 of every 8 bins will be empty", "720 m along the receiver lines"):
+        assert words in printed
+    picks = np.genfromtxt("picks.csv", delimiter=",", names=True, skip_header=1)
+    assert picks["vs"][:2] == pytest.approx([900, 1060.7], rel=0.04)  # the true RMS velocities
+    assert float(re.findall(r"Vp/Vs (\S+) \+-", printed)[-1]) == pytest.approx(4.2, rel=0.05)
+    assert json.loads(command("info image.sgy --json").out)["rms"] > 0
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
