@@ -57,9 +57,8 @@ template <class Vector, class Function> KERNEL Vector each_lane(Function functio
 KERNEL Floats root(Floats x) { return _mm512_maskz_sqrt_ps(0xffff, x); }
 KERNEL Floats round_down(Floats x) { return _mm512_floor_ps(x); }
 KERNEL unsigned lane_bits(Ints mask) { return _mm512_movepi32_mask((__m512i)mask); }
-// Loads this wide straddle cache lines, so the same two serve for every j.
 KERNEL Floats pick(const float* from, Ints ahead, int j) {
-  return _mm512_permutex2var_ps(load<Floats>(from), (__m512i)(ahead + j), load<Floats>(from + kLanes));
+  return _mm512_maskz_permutexvar_ps(0xffff, (__m512i)ahead, load<Floats>(from + j));
 }
 KERNEL Floats load_some(const float* from, int count) { return _mm512_maskz_loadu_ps((1u << count) - 1, from); }
 KERNEL void store_some(float* to, Floats v, int count) { _mm512_mask_storeu_ps(to, (1u << count) - 1, v); }
