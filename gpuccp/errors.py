@@ -39,6 +39,14 @@ def require_positive(name: str, *values: float) -> None:
             raise GpuccpError(f"{name} must be a positive number, not {value:g}.")
 
 
+def require_interval(dt: float) -> None:
+    require_positive("dt", dt)
+    if not 1e-9 <= dt <= 0.1:
+        raise GpuccpError(
+            f"dt is {dt:g} s.{' Is it in milliseconds?' * (dt > 1e-9)} Give it in seconds, from 1e-9 to 0.1."
+        )
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """'3, 4, 9 and 12 more'."""
     items = list(items)

@@ -131,6 +131,7 @@ def test_every_source_of_geometry_gives_the_same_fold(command):
         (f"fold {CAVITY} --ratio 2 --times -1", "positive"),
         ("fold gone.csv --ratio 2", "No such file"),
         ("design --receiver-interval 30 --shot-interval 0 --channels 8 --ratio 2", "positive"),
+        ("design --receiver-interval 30 --shot-interval 60 --channels 8 --ratio 2 --near-offset 1e12", "units"),
         ("design --receiver-interval 30 --shot-interval 60 --channels 8", "--ratio"),
     ],
 )

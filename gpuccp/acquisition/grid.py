@@ -11,6 +11,8 @@ from ..errors import GpuccpError, require_positive
 
 def unit_vectors(azimuth: float) -> np.ndarray:
     """Rows: the direction of ``azimuth``, and that turned 90 degrees to the left."""
+    if not math.isfinite(azimuth):
+        raise GpuccpError(f"An azimuth must be a finite number of degrees, not {azimuth:g}.")
     east, north = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
     if azimuth % 90 == 0:
         east, north = round(east), round(north)

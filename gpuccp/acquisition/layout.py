@@ -56,7 +56,7 @@ def as_points(name: str, values: ArrayLike) -> np.ndarray:
         points = np.column_stack([points, np.zeros_like(points)])
     if points.ndim != 2 or points.shape[1] != 2 or not len(points):
         raise GpuccpError(f"{name} must have the shape (traces, 2) or (traces,), not {points.shape}.")
-    if not (finite := np.isfinite(points).all(axis=1)).all():
+    if not (finite := (np.abs(points) < 1e18).all(axis=1)).all():
         raise GpuccpError(f"{name}: trace {finite.argmin() + 1} has no finite position. Remove that trace.")
     return points
 

@@ -12,7 +12,7 @@ from cpu_fallback.compiled import decode
 from kernels_cuda.records import Samples
 
 from ..compute.arrays import on_device, to_host
-from ..errors import GpuccpError, require_positive
+from ..errors import GpuccpError, require_interval
 from ..formats.headers import HEADER, Skip
 from .layout import Layout, Selector
 
@@ -85,9 +85,7 @@ class Arrays:
                 f"data must be real numbers of shape ({len(layout)} traces, samples), "
                 f"not {self._data.dtype} of shape {shape}."
             )
-        require_positive("dt", dt)
-        if dt > 0.1:
-            raise GpuccpError(f"dt is {dt:g} s. Is it in milliseconds? Give it in seconds.")
+        require_interval(dt)
         delays = to_host(delay).astype(float)
         if delays.shape not in ((), (len(layout),)) or not np.isfinite(delays).all():
             raise GpuccpError("delay must be one finite time in seconds, or one per trace.")

@@ -43,7 +43,7 @@ def reciprocal_pairs(survey: Survey, tiling: Tiling) -> list[Pair]:
     for key in (key for key in totals if key.real > 0 and -key in totals):
         both = np.array([totals[key], totals[-key]])
         offsets, fewest = both[:, 1:] / both[:, :1], both[:, 0].min()
-        if fewest >= max(0.15 * fullest, 8):
+        if fewest >= max(0.15 * fullest, 8) and offsets[0].any():
             scored.append(
                 (-fewest * np.hypot(*offsets[0]) ** 0.5, Pair(tiling, (int(key.real), int(key.imag)), offsets))
             )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ..errors import GpuccpError, require_choice, require_positive
+from ..errors import GpuccpError, require_choice, require_interval, require_positive
 
 FileFormat = Literal["segy", "su"]
 Endian = Literal["big", "little"]
@@ -46,14 +46,13 @@ class ReadOptions:
         for name, allowed in choices.items():
             if getattr(self, name) is not None:
                 require_choice(name, getattr(self, name), allowed)
-        for name in ("samples", "dt"):
-            if getattr(self, name) is not None:
-                require_positive(name, getattr(self, name))
+        if self.samples is not None:
+            require_positive("samples", self.samples)
         for name in ("delay", "coordinate_scalar", "sensor_azimuth"):
             if not abs(getattr(self, name) or 0) <= 1e6:
                 raise GpuccpError(f"{name} must be a finite number of ordinary size, not {getattr(self, name):g}.")
-        if self.dt and self.dt > 0.1:
-            raise GpuccpError(f"dt is {self.dt:g} s. Is it in milliseconds? Give it in seconds.")
+        if self.dt is not None:
+            require_interval(self.dt)
         if self.statics_sign not in (1, -1):
             raise GpuccpError(f"statics_sign must be 1 or -1, not {self.statics_sign}.")
         places = self.coordinate_bytes

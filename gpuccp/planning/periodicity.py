@@ -40,7 +40,8 @@ class RollingSpread:
             raise GpuccpError(
                 f"A period of {bins:,} bins, each {width:g} intervals wide, is too much. Check the units."
             )
-        span = self.offsets / self.bin
+        if np.abs(span := self.offsets / self.bin).max() > _MOST_CELLS:
+            raise GpuccpError(f"Offsets of {np.abs(self.offsets).max():g} m are too many bins long. Check the units.")
         points = bins / shots * np.arange(shots)[:, None] + span * self.ratio / (1 + self.ratio)
         points += EDGE_NUDGE + SPAN_NUDGE * np.abs(span)
         fold, nearest = np.zeros(bins, int), np.full(bins, np.nan)
