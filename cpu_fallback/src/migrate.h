@@ -5,6 +5,13 @@
 #include "filter.h"
 #include "scatter.h"
 
+// Two vectors side by side. With one, each band's sum would wait for its own last addition.
+struct TwoVectors {
+  Floats first, second;
+  KERNEL void operator+=(TwoVectors other) { first += other.first, second += other.second; }
+  KERNEL friend TwoVectors operator*(float weight, TwoVectors x) { return {weight * x.first, weight * x.second}; }
+};
+
 // Writes (traces, bands, pitch).
 inline void filter_traces(const ScatterJob job, const float* taps, const Piece& piece, const Pair* pairs, Index count,
                           Outcome* outcomes, float* filtered) {
@@ -28,10 +35,16 @@ inline void filter_traces(const ScatterJob job, const float* taps, const Piece& 
     }
     for (int phase = 0; phase < job.step; ++phase)
       for (int k = phase, at = phase * row + margin; k < job.image_samples; k += job.step) phases[at++] = aligned[k];
-    for (int k = 0; k < job.samples; k += kLanes) {
-      Floats bands[kMostBands];
-      filter_bands(job, taps, [&](int j) { return load<Floats>(phases.data() + starts[j] + k); }, bands);
-      for (int b = 0; b < job.bands; ++b) store(filtered + b * job.pitch + k, bands[b]);
+    for (int k = 0; k < job.samples; k += 2 * kLanes) {
+      TwoVectors bands[kMostBands];
+      const float* const from = phases.data() + k;
+      filter_bands(
+          job, taps,
+          [&](int j) { return TwoVectors{load<Floats>(from + starts[j]), load<Floats>(from + starts[j] + kLanes)}; },
+          bands);
+      for (int b = 0; b < job.bands; ++b)
+        store(filtered + b * job.pitch + k, bands[b].first),
+            store(filtered + b * job.pitch + k + kLanes, bands[b].second);
     }
   }
 }

@@ -1,5 +1,6 @@
 """How much memory there is."""
 
+import ctypes
 import os
 import re
 from contextlib import suppress
@@ -19,6 +20,12 @@ def free_memory() -> int:
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min(limits, default=8 << 30)
+
+
+def return_freed_memory() -> None:
+    """glibc keeps freed arrays of up to 32 MB for itself, and they would count toward our bound."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def parse_size(size: str | int) -> int:

@@ -65,7 +65,9 @@ class Reflectors:
         require_choice("binning", binning, Binning)
         ratios = None if ratio is None else time_function("ratio", ratio, t0)
         if ratios is not None and np.abs(np.log10(ratios)).max() > 2:
-            raise GpuccpError(f"ratio is Vp/Vs, and must be between 0.01 and 100; not {np.max(ratio):g}.")
+            raise GpuccpError(
+                f"ratio is Vp/Vs, and must be between 0.01 and 100; not {ratios[np.abs(np.log(ratios)).argmax()]:g}."
+            )
         if binning == "asymptotic" and ratios is not None:
             return cls.under_one_layer(ratios, _BOTTOMLESS)
         if model is None:

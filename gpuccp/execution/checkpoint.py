@@ -49,6 +49,20 @@ def fingerprint(survey: Survey, plan: Plan) -> dict[str, str]:
     return {"input": inputs.hexdigest(), "parameters": parameters.hexdigest()}
 
 
+def _write_archive(file: Any, arrays: dict[str, np.ndarray]) -> None:
+    """As ``numpy.savez`` does, but that takes 32 MB more while it works."""
+    import zipfile
+
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array_header_1_0(
+                    member, {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
+                )
+                for block in np.nditer(array, ["external_loop", "buffered"], order="C", buffersize=1 << 18):
+                    member.write(np.asarray(block).tobytes())
+
+
 def remove_checkpoint(folder: PathLike | None) -> None:
     """Only our own files go."""
     if folder is not None and Path(folder).is_dir():
@@ -134,7 +148,7 @@ class Checkpoint:
         }
         try:
             with draft.open("wb") as file:
-                np.savez(file, state=json.dumps(state), **arrays)
+                _write_archive(file, {"state": np.array([json.dumps(state)]), **arrays})
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.folder / "state.npz")

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..acquisition.survey import Survey
 from ..compute.arrays import to_host
+from ..compute.memory import return_freed_memory
 from ..errors import GpuccpError
 from .canvas import Canvas
 from .checkpoint import Checkpoint, fingerprint
@@ -100,6 +101,9 @@ class Ledger:
             else:
                 self._whole = arrays
         partial.arrays, self._unsaved = None, True
+        del arrays
+        if self._canvas:
+            return_freed_memory()
         self.save_if_due()
 
     def save_if_due(self, under_way: Callable[[], Partial] | None = None) -> None:

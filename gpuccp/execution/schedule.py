@@ -23,6 +23,7 @@ _LEAST_SHARE = 32  # points for each thread
 
 def piece_traces(survey: Survey, plan: Plan, backend: Backend | None, budget: int) -> int:
     size, expansion = (backend.piece_bytes, backend.expansion) if backend else (_REMOTE_PIECE, 1)
+    size *= 4 if plan.migrates and expansion == 1 else 1  # every piece costs every bin a whole gather
     held = 4 * survey.samples * plan.copies
     fitting = 0.3 * budget / (held * expansion + 4 * survey.samples + _RECORDS)
     return max(int(min(size / held, fitting, backend.free_bytes() / 16 / held if backend else np.inf, 1 << 18)), 1)

@@ -160,6 +160,8 @@ def design(
     bin = receiver_interval / 2 if bin is None else bin
     bin_width = bin if bin_width is None else bin_width
     require_positive("each of bin and bin_width", bin, bin_width)
+    if bin_width < bin:
+        raise GpuccpError(f"bin_width must be at least the bins' interval, {bin:g} m.")
     spread = RollingSpread(offsets, shot_interval, ratio, bin, bin_width)
     fold, nearest = spread.pattern()
 
