@@ -1,7 +1,9 @@
 """Time and memory against the number of traces, and migration against the number of workers."""
 
+import statistics
 import subprocess
 import sys
+import time
 from functools import partial
 
 import gpuccp
@@ -55,8 +57,13 @@ def measure(folder):
     fixed_spread(100, 300).write(one, ibm=True)
     grid = gpuccp.Grid((0, 0), 2.5, (1, 1200))
     migrate = partial(gpuccp.migrate, gpuccp.read(one), UNIFORM, like=grid, max_dip=90, backend="cpu", threads=1)
-    seconds = medians(*(partial(migrate, workers=n) for n in (1, 2)), rounds=1, warm_up=False)
-    yield Ratio("30,000-trace line", "migrate, 1 worker / 2, with start-up", seconds)
-    with connected(Machine(workers=1)) as single, connected(Machine(workers=2)) as double:
-        seconds = medians(*(partial(migrate, scheduler=client) for client in (single, double)), rounds=2, warm_up=False)
-    yield Ratio("30,000-trace line", "migrate, 1 worker / 2, running", seconds, at_least=1.7)
+    # One cluster at a time: the idle one's processes would take from the two busy cores.
+    running, whole = {1: [], 2: []}, {1: [], 2: []}
+    for workers in (1, 2) * 3:
+        started = time.perf_counter()
+        with connected(Machine(workers=workers)) as client:
+            running[workers] += medians(partial(migrate, scheduler=client), rounds=1, warm_up=False)
+        whole[workers].append(time.perf_counter() - started)
+    seconds = [tuple(map(statistics.median, times.values())) for times in (running, whole)]
+    yield Ratio("30,000-trace line", "migrate, 1 worker / 2, running", seconds[0], at_least=1.7)
+    yield Ratio("30,000-trace line", "migrate, 1 worker / 2, with start-up", seconds[1])
