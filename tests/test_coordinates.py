@@ -110,3 +110,10 @@ def test_the_crooked_shot(data, command):
     assert "su, big-endian" in printed
     assert "A scalar of 1 fits" in printed
     assert imread("info.png").std() > 0.1
+
+
+def test_a_stray_cannot_turn_a_line_into_an_area():
+    receivers = np.column_stack([OFFSETS, 50_000 * (OFFSETS == 500)])
+    survey = gpuccp.Survey(np.ones((20, 200)), np.zeros(20), receivers, dt=0.004)
+    with pytest.raises(GpuccpError, match="trace 10 "):
+        gpuccp.migrate(survey, UNIFORM, like=gpuccp.Grid((0, 0), 25, (1, 9)))

@@ -47,8 +47,8 @@ def refuse_strays(geometry: Geometry) -> None:
         count, traces = _beyond(geometry, middle, _FAR * radius)
         if count <= max(len(geometry) / 8, 1):
             raise GpuccpError(
-                f"Stray coordinates would blow the grid up: {traces}, while most stations are within "
+                f"Stray coordinates: {traces}, while most stations are within "
                 f"{radius:,.0f} m of "
                 f"({middle[0]:.0f}, {middle[1]:.0f}). Mend the headers, leave the {count:,} out with --skip-traces, or "
-                "fix the grid with --like."
+                "give a stack its grid with --like."
             )

@@ -10,6 +10,7 @@ from kernels_cuda.records import KNOTS, MOST_BANDS, PAIR, POINT, SCATTER_JOB, Sc
 
 from ..acquisition.grid import Grid, unit_vectors
 from ..acquisition.spread import survey_spread
+from ..acquisition.strays import refuse_strays
 from ..acquisition.survey import Survey
 from ..compute.backends import Accumulator, Backend
 from ..earth.moveout import require_stretch
@@ -92,6 +93,7 @@ class CcspPlan:
         self.rules, self._points, self._keep = rules, points, keep
         self.shape = points.shape if isinstance(points, Grid) else (1, len(points))
         self.axis = axis = TimeAxis.of(survey)
+        refuse_strays(survey._whole)  # one would make a line pass for an area, and so change the filter
         spread = survey_spread(survey)
         if axis.last < 2 * axis.dt:
             raise GpuccpError(f"{survey.name}: the record ends at {axis.last:g} s. Check the delay and interval.")
