@@ -10,7 +10,7 @@ from ..formats.headers import COMPONENTS, Skip
 from ..formats.options import ReadOptions
 from ..formats.prestack import PrestackFile
 from .layout import CHUNK
-from .parts import Part, Wrapped
+from .parts import Part, Wrapped, skipping
 from .spread import position_hash
 
 _BLOCK_BYTES = 1 << 20
@@ -22,9 +22,8 @@ class _OneComponent(Wrapped):
         self._code = COMPONENTS[name]
 
     def headers(self, start: int, stop: int) -> np.ndarray:
-        headers = self._part.headers(start, stop).copy()
-        headers["skip"][(headers["skip"] == 0) & (headers["code"] != self._code)] = Skip.OF_OTHER_COMPONENTS
-        return headers
+        headers = self._part.headers(start, stop)
+        return skipping(headers, headers["code"] != self._code, Skip.OF_OTHER_COMPONENTS)
 
 
 def _keys(part: Part) -> tuple[np.ndarray, np.ndarray]:
@@ -67,12 +66,8 @@ class _Rotated(Wrapped):
             )
 
     def headers(self, start: int, stop: int) -> np.ndarray:
-        headers = self._part.headers(start, stop).copy()
-        headers["skip"][(headers["skip"] == 0) & (self._partners[start:stop] < 0)] = Skip.UNPAIRED
-        headers["skip"][(headers["skip"] == 0) & (headers["source"] == headers["receiver"]).all(axis=1)] = (
-            Skip.AT_ZERO_OFFSET
-        )
-        return headers
+        headers = skipping(self._part.headers(start, stop), self._partners[start:stop] < 0, Skip.UNPAIRED)
+        return skipping(headers, (headers["source"] == headers["receiver"]).all(axis=1), Skip.AT_ZERO_OFFSET)
 
     def read(self, start: int, stop: int, rows: np.ndarray | None = None) -> Samples:
         rows = np.arange(stop - start) if rows is None else rows

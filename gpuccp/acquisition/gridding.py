@@ -27,6 +27,10 @@ _MANY_BINS, _BINS_FOR_A_TRACE = 30_000_000, 100
 EDGE_NUDGE, SPAN_NUDGE = 2e-6, 5e-7
 
 
+def _bin_limit(traces: int) -> int:
+    return min(max(_MANY_BINS, _BINS_FOR_A_TRACE * traces), MOST_BINS)
+
+
 @dataclass(frozen=True)
 class GridRequest:
     """What the user said about the grid."""
@@ -79,7 +83,7 @@ class GridRequest:
 
         low, high = np.floor(_extent(geometry, frame, fractions))
         rows, columns = high - low + 1
-        if rows * columns > (limit := min(max(_MANY_BINS, _BINS_FOR_A_TRACE * len(geometry)), MOST_BINS)):
+        if rows * columns > (limit := _bin_limit(len(geometry))):
             raise GpuccpError(
                 f"{geometry.name}: covering the data takes {rows:,.0f} x {columns:,.0f} bins of "
                 f"{size[0]:g} m, too large "
@@ -159,7 +163,7 @@ def _grid_like(path: Path, geometry: Geometry) -> Grid:
     def refusal(problem: str) -> GpuccpError:
         return GpuccpError(f"{path}: {problem}. Give the grid with --bin, --origin and --azimuth instead.")
 
-    if len(inlines) * len(crosslines) > min(max(_MANY_BINS, _BINS_FOR_A_TRACE * file.traces), MOST_BINS):
+    if len(inlines) * len(crosslines) > _bin_limit(file.traces):
         raise refusal(f"its line numbers span {len(inlines):,} x {len(crosslines):,} bins, over the limit")
     if len(np.unique(rows * len(crosslines) + columns)) < file.traces:
         raise refusal("is not a stack: several traces share an inline and crossline (bytes 189 and 193)")

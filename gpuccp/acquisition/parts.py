@@ -102,6 +102,13 @@ class Arrays:
             return Samples(self._data[start:stop].astype(np.float32, order="C", copy=False).view(np.uint32), rows=rows)
 
 
+def skipping(headers: np.ndarray, unwanted: np.ndarray, reason: Skip) -> np.ndarray:
+    """A copy with these traces left out. One that was already left out keeps its first reason."""
+    headers = headers.copy()
+    headers["skip"][(headers["skip"] == 0) & unwanted] = reason
+    return headers
+
+
 class Wrapped:
     """A part that passes on whatever a subclass does not change."""
 
@@ -123,8 +130,5 @@ class Selection(Wrapped):
         self._wanted = wanted
 
     def headers(self, start: int, stop: int) -> np.ndarray:
-        headers = self._part.headers(start, stop).copy()
-        headers["skip"][(headers["skip"] == 0) & ~self._wanted(headers["source"], headers["receiver"])] = (
-            Skip.IN_OTHER_TILES
-        )
-        return headers
+        headers = self._part.headers(start, stop)
+        return skipping(headers, ~self._wanted(headers["source"], headers["receiver"]), Skip.IN_OTHER_TILES)

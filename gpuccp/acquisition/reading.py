@@ -6,6 +6,8 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal
 
+from kernels_cuda.records import LARGEST_SAMPLE
+
 from ..errors import GpuccpError, require_positive, warn
 from ..formats.headers import HeaderStore
 from ..formats.options import Component, Endian, FileFormat, ReadOptions, SampleFormat, Units
@@ -115,7 +117,7 @@ def read(
     survey._notes = tuple((name, str(value)) for name, value in notes.items() if value)
     if largest_sample is not None:
         require_positive("largest_sample", largest_sample)
-        survey._largest = min(largest_sample, 1e30)
+        survey._largest = min(largest_sample, LARGEST_SAMPLE)
     for remark in remarks:
         warn(remark)
     return survey

@@ -55,10 +55,6 @@ class Footprint:
     def _auto(self) -> bool:
         return isinstance(self.share_radius, str)
 
-    @property
-    def shares(self) -> bool:
-        return self.share_radius is not None or self.bin_width is not None
-
     def fitted(self, geometry: Geometry) -> "Footprint":
         """With what ``auto`` needs of the survey: its receiver interval and RMS offset."""
         if not self._auto:
