@@ -179,7 +179,7 @@ def gathers(
     aperture, max_dip, stretch_mute, antialias, dimensions
         For CCSP gathers, as for :func:`migrate`.
     unfiltered
-        Leave the rho filter out of CCSP gathers. Velocities picked on them are then a few percent high.
+        Leave the rho filter out of CCSP gathers.
     binning, ratio
         For CCP gathers, as for :func:`stack`.
     flatten
