@@ -6,23 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from segyio import TraceField
 
 from ..errors import GpuccpError, warn
-from ..formats.coordinates import scaled
+from ..formats.bin_centres import BIN_FIELDS, bin_centres
 from ..formats.detection import open_traces
 from ..formats.options import ReadOptions, Units
-from ..formats.table import LENGTH
 from .grid import Grid, most_bins
 
-_FIELDS = {
-    "cdp": (TraceField.CDP, "i4"),
-    "scalar": (TraceField.SourceGroupScalar, "i2"),
-    "x": (TraceField.CDP_X, "i4"),
-    "y": (TraceField.CDP_Y, "i4"),
-    "source_x": (TraceField.SourceX, "i4"),
-    "source_y": (TraceField.SourceY, "i4"),
-}
 #: The first bytes of the inline and the crossline number.
 LineBytes = tuple[int, int]
 _STANDARD: LineBytes = (189, 193)
@@ -68,9 +58,9 @@ def read_like(path: Path, line_bytes: LineBytes | None = None) -> LikeFile:
     """The grid that best fits a stack's line numbers and coordinates."""
     file, _ = open_traces(path, ReadOptions())
     pairs = [_STANDARD, *_CUSTOMARY] if line_bytes is None else [line_bytes]
-    words = file.headers(_FIELDS | {str(byte): (byte, "i4") for pair in pairs for byte in pair}, 0, file.traces)
+    words = file.headers(BIN_FIELDS | {str(byte): (byte, "i4") for pair in pairs for byte in pair}, 0, file.traces)
     units: Units = "ft" if file.feet else "m"
-    points = _bin_centres(words) * LENGTH[units]
+    points = bin_centres(file, words)
     try:
         if line_bytes is None:
             line_bytes, grid = _search(path, words, points)
@@ -126,12 +116,6 @@ def _words_at(words: np.ndarray, pair: LineBytes) -> tuple[np.ndarray, np.ndarra
 
 def _grid_by_bytes(words: np.ndarray, points: np.ndarray, pair: LineBytes) -> Grid:
     return _fit(points, *_line_numbers(*_words_at(words, pair), pair))
-
-
-def _bin_centres(words: np.ndarray) -> np.ndarray:
-    has_cdp_coordinates = words["x"].any() or words["y"].any()
-    names = ("x", "y") if has_cdp_coordinates else ("source_x", "source_y")
-    return np.column_stack([scaled(words[name], words["scalar"]) for name in names])
 
 
 def _line_numbers(inline: np.ndarray, crossline: np.ndarray, pair: LineBytes) -> tuple[_Numbering, _Numbering]:

@@ -105,7 +105,7 @@ def _require_found(table: Table, name: str, found: np.ndarray, first: int, last:
 
 
 def _cdps_in_stack(table: Table, stack: Path, is_line: bool) -> np.ndarray:
-    from ..formats.cdps import read_cdps
+    from ..formats.bin_centres import read_cdps
 
     (wanted,) = table.full("cdp")
     numbers, positions = read_cdps(stack)
