@@ -103,4 +103,5 @@ def test_bad_input_is_refused(refused, tmp_path):
     refused(f"register ps.sgy late.sgy {flags}", "same depths")
     refused(f"register ps.sgy pp.sgy {flags} --ratio-volume pp.sgy", "also an input")
     refused(f"register ps.sgy pp.sgy {flags} --ratio-bounds 3,2", "must rise")
+    refused(f"register ps.sgy pp.sgy {flags} --like-bytes 189,191", "two 4-byte words")
     refused(f"register ps.sgy {flags}", "two files", status=2)

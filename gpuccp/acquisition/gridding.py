@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ..errors import FARTHEST, SHORTEST, GpuccpError, require_positive, wrong_type
 from ..formats.options import Units
 from ..formats.output import PathLike
-from ..formats.trace_file import TRACE_HEADER
 from .geometry import Chunk
 from .grid import Grid, as_pair, bin_positions, edge_position, most_bins
 from .positions import Positions
@@ -21,7 +20,7 @@ from .strays import farthest_trace, refuse_strays
 from .units import OutputUnits
 
 if TYPE_CHECKING:
-    from .like import LikeFile, LineBytes
+    from .like import LikeFile
 
 
 class OnGrid(Protocol):
@@ -32,7 +31,6 @@ class OnGrid(Protocol):
 
 
 Like = Grid | OnGrid | PathLike | None
-_WORD = 4  # bytes in a line number
 #: The least and the most of the way from source to receiver at which an image point can lie.
 Fractions = tuple[float, float]
 _REGULAR = 0.3  # how well the midpoints must agree on a lattice, from 0 to 1, for bins to be centred on it
@@ -68,9 +66,9 @@ class GridRequest:
     def _file(self) -> "LikeFile | None":
         if not isinstance(self.like, str | os.PathLike):
             return None
-        from .like import read_like
+        from .like import as_line_bytes, read_like
 
-        return read_like(Path(self.like), None if self.like_bytes is None else _as_line_bytes(self.like_bytes))
+        return read_like(Path(self.like), as_line_bytes(self.like_bytes))
 
     @property
     def like_file_grid(self) -> Grid | None:
@@ -155,18 +153,6 @@ def _grid_of_result(like: object) -> Grid:
     if not isinstance(grid, Grid):
         raise wrong_type("like", "a Grid, a result that has one, or the path of a stacked file", like)
     return grid
-
-
-def _as_line_bytes(like_bytes: ArrayLike) -> "LineBytes":
-    inline, crossline = as_pair("like_bytes", like_bytes)
-    last = TRACE_HEADER - _WORD + 1
-    in_header = all(byte.is_integer() and 1 <= byte <= last for byte in (inline, crossline))
-    if not in_header or abs(inline - crossline) < _WORD:
-        raise GpuccpError(
-            f"--like-bytes takes the first bytes of two 4-byte words, from 1 to {last}, such as 189,193; "
-            f"not {inline:g},{crossline:g}."
-        )
-    return int(inline), int(crossline)
 
 
 def _widened_if_this_line(grid: Grid, positions: Positions) -> Grid:

@@ -6,18 +6,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import GpuccpError, warn
 from ..formats.bin_centres import BIN_FIELDS, bin_centres
 from ..formats.detection import open_traces
 from ..formats.options import ReadOptions, Units
-from .grid import Grid, most_bins
+from ..formats.trace_file import TRACE_HEADER
+from .grid import Grid, as_pair, most_bins
 
 #: The first bytes of the inline and the crossline number.
 LineBytes = tuple[int, int]
 _STANDARD: LineBytes = (189, 193)
 #: Where other systems put them. The first has no other common use, so it is trusted most.
 _CUSTOMARY: tuple[LineBytes, ...] = ((221, 225), (9, 21), (17, 21))
+_WORD = 4  # bytes in a line number
 _WORST_MISFIT = 0.25  # of a bin: rounded coordinates stay well within this, and a bent line does not
 
 
@@ -52,6 +55,21 @@ class LikeFile(NamedTuple):
     @property
     def is_standard(self) -> bool:
         return self.line_bytes == _STANDARD
+
+
+def as_line_bytes(like_bytes: ArrayLike | None) -> LineBytes | None:
+    """The keyword of that name, checked."""
+    if like_bytes is None:
+        return None
+    inline, crossline = as_pair("like_bytes", like_bytes)
+    last = TRACE_HEADER - _WORD + 1
+    in_header = all(byte.is_integer() and 1 <= byte <= last for byte in (inline, crossline))
+    if not in_header or abs(inline - crossline) < _WORD:
+        raise GpuccpError(
+            f"--like-bytes takes the first bytes of two 4-byte words, from 1 to {last}, such as 189,193; "
+            f"not {inline:g},{crossline:g}."
+        )
+    return int(inline), int(crossline)
 
 
 def read_like(path: Path, line_bytes: LineBytes | None = None) -> LikeFile:

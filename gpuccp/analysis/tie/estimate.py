@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...acquisition.grid import as_pair, bin_positions
-from ...acquisition.like import LineBytes
+from ...acquisition.like import as_line_bytes
 from ...earth.arguments import ModelLike, as_earth
 from ...earth.column_set import Earth
 from ...earth.nearness import require_near
@@ -16,7 +16,6 @@ from ...errors import GpuccpError, require_ratio, warn
 from ...execution.keywords import HostKeywords, machine_keywords
 from ...execution.machine import Machine
 from ...formats.output import PathLike
-from ...formats.trace_file import TRACE_HEADER
 from ...imaging.origin import Origin
 from ...imaging.spool import Room
 from ...imaging.volume import Volume, origin_of
@@ -29,7 +28,6 @@ _OFTEN_AT_LIMITS = 0.2
 _SCIPY_BYTES = 40_000_000  # its filters, transforms and solvers, once loaded
 _IMAGES_HELD = 4  # two that are read, and two that are made
 _REPORTED_TIMES = 4  # in each interval of the warp
-_LAST_LONG_WORD = TRACE_HEADER - 3
 
 
 @machine_keywords
@@ -64,7 +62,7 @@ def register(
     Registration
         The paired times, the P-S image in P-P time, the interval Vp/Vs, and a model that has it.
     """
-    runner, bounds, line_bytes = Machine(**machine), _bounds(ratio_bounds), _line_bytes(like_bytes)
+    runner, bounds, line_bytes = Machine(**machine), _bounds(ratio_bounds), as_line_bytes(like_bytes)
     earth = _starting_earth(ps, model)
     room = Room((runner.budget - _SCIPY_BYTES) // _IMAGES_HELD)
     pair = Pair.of(ps, pp, line_bytes, room)
@@ -93,15 +91,6 @@ def _bounds(given: ArrayLike | None) -> tuple[float, float] | None:
     if not 1 <= least < most:
         raise GpuccpError(f"--ratio-bounds must rise from 1 or more, as 1.5,4 does; not {least:g},{most:g}.")
     return least, most
-
-
-def _line_bytes(given: ArrayLike | None) -> LineBytes | None:
-    if given is None:
-        return None
-    inline, crossline = as_pair("like_bytes", given)
-    if not all(byte.is_integer() and 1 <= byte <= _LAST_LONG_WORD for byte in (inline, crossline)):
-        raise GpuccpError(f"--like-bytes takes two whole numbers from 1 to {_LAST_LONG_WORD}, such as 189,193.")
-    return int(inline), int(crossline)
 
 
 def _starting_earth(ps: Volume | PathLike, model: ModelLike | None) -> Earth:
