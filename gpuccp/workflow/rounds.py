@@ -6,7 +6,8 @@ import numpy as np
 
 from ..acquisition.conditioning import condition
 from ..acquisition.survey import Survey, flow_of
-from ..analysis.station_statics.estimate import SCIPY_BYTES, statics
+from ..analysis.scipy_memory import SCIPY_BYTES
+from ..analysis.station_statics.estimate import statics
 from ..analysis.velocity import velocity
 from ..compute.arrays import in_blocks
 from ..errors import BadSamples, GpuccpError, GpuccpWarning, warn

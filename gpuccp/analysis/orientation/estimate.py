@@ -14,6 +14,7 @@ from ...errors import GpuccpError, warn
 from ...execution.machine import Machine, Memory, Progress
 from ...formats.sensor_table import LEFT, RIGHT
 from ...wording import by_count
+from ..scipy_memory import budget_beside_scipy
 from .first_arrivals import REFERENCES
 from .gathering import Receivers, arrivals_by_receiver, period_of
 from .inputs import side_by_side
@@ -21,7 +22,6 @@ from .neighbours import reconciled
 from .receiver import MAIN_LOBE, Answer, Flag, solve
 from .result import Orientation
 
-_SCIPY_BYTES, _LEAST_BUDGET = 45_000_000, 10_000_000
 _FEWEST_SAMPLES = 16
 
 
@@ -68,7 +68,7 @@ def orient(
     """
     if reference_sign not in (1, -1):
         raise GpuccpError(f"reference_sign must be 1 or -1, not {reference_sign!r}.")
-    budget = max(Machine(memory=memory, progress=progress).budget - _SCIPY_BYTES, _LEAST_BUDGET)
+    budget = budget_beside_scipy(Machine(memory=memory, progress=progress).budget)
     others = {"crossline": crossline, "vertical": vertical, "hydrophone": hydrophone}
     components = side_by_side(survey, others, reading)
     flow = components.inline

@@ -19,6 +19,7 @@ from ...imaging.ccp_rules import CcpRules
 from ...imaging.selfcheck import checked_machine
 from ...imaging.siting import site_for
 from ...imaging.stack import stack_grid
+from ..scipy_memory import budget_beside_scipy
 from .ends import Ends
 from .moved_out import MovedOut
 from .result import StaticsAnalysis
@@ -28,8 +29,6 @@ from .totals import analysis_of
 _FEWEST_SAMPLES = 32
 _TRACE_BYTES = 2500  # of bookkeeping for each trace, with the most gates: its nodes, times and equations
 _BOOKKEEPING_SHARE = 0.6  # of the budget
-SCIPY_BYTES = 45_000_000
-_LEAST_BUDGET = 10_000_000
 
 
 @machine_keywords
@@ -78,7 +77,7 @@ def statics(
     rules = CcpRules(site, stretch_mute=stretch_mute, polarity=polarity)
     axis = window_of(flow, TimeAxis.of(flow, site), window, max_static)
     backend = runner.engine(device_input=flow.on_device)
-    budget = max(runner.budget_on(backend) - SCIPY_BYTES, _LEAST_BUDGET)
+    budget = budget_beside_scipy(runner.budget_on(backend))
     ends = Ends.of(flow, _share_that_fits(flow, budget))
     azimuth = stack_grid(flow, rules, GridRequest(None, ends.interval)).azimuth
     stages = count(1)

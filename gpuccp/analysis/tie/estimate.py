@@ -19,13 +19,13 @@ from ...formats.output import PathLike
 from ...imaging.origin import Origin
 from ...imaging.spool import Room
 from ...imaging.volume import Volume, origin_of
+from ..scipy_memory import SCIPY_BYTES
 from .images import ratio_image, tied_earth, tied_image
 from .pair import Pair
 from .result import POOR, Parts, Registration
 from .search import Found, Search
 
 _OFTEN_AT_LIMITS = 0.2
-_SCIPY_BYTES = 40_000_000  # its filters, transforms and solvers, once loaded
 _IMAGES_HELD = 4  # two that are read, and two that are made
 _REPORTED_TIMES = 4  # in each interval of the warp
 
@@ -64,7 +64,7 @@ def register(
     """
     runner, bounds, line_bytes = Machine(**machine), _bounds(ratio_bounds), as_line_bytes(like_bytes)
     earth = _starting_earth(ps, model)
-    room = Room((runner.budget - _SCIPY_BYTES) // _IMAGES_HELD)
+    room = Room((runner.budget - SCIPY_BYTES) // _IMAGES_HELD)
     pair = Pair.of(ps, pp, line_bytes, room)
     require_near(
         earth, bin_positions(pair.grid, [(0, 0), (0, pair.grid.shape[1]), (pair.grid.shape[0], 0), pair.grid.shape])
