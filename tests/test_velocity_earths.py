@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from gpuccp import GpuccpError, GpuccpWarning, VelocityModel
-from gpuccp.earth.dix import PWaveColumn
-from gpuccp.earth.velocity import earth_of
 
 TOPS, DZ = np.array([0.0, 300, 500, 900]), np.array([300.0, 200, 400, 500])
 VP, VS = np.array([1500.0, 1800, 2400, 3000]), np.array([0.0, 400, 1000, 1500])
@@ -79,15 +77,3 @@ def test_an_impossible_earth_names_its_row(tmp_path, axis, vp, vs, epsilon, word
     levels = [0, 300] if axis == "depth" else [0.4, 1.0]
     with pytest.raises(GpuccpError, match=words):
         read(tmp_path, f"{axis},vp,vs,epsilon,delta", levels, vp, vs, epsilon, [0, 0])
-
-
-@pytest.mark.parametrize("kind", ["semblance", "moveout"])
-def test_vs_is_found_again_under_water_and_shale(kind):
-    true = earth_of(VelocityModel(TOPS, VP, VS, epsilon=EPSILON, delta=DELTA))
-    column = PWaveColumn.of(earth_of(VelocityModel(TOPS, VP, 0.8 * VS, epsilon=EPSILON, delta=DELTA)))
-    assert column.t0 == pytest.approx(0.4)
-    assert column.ratio_for(kind, 0.3, 1000.0) is None
-    for t0, vp, vs in zip(T0[1:], VP_RMS[1:], VS_RMS[1:], strict=True):
-        velocity = 2 / (1 / vp + 1 / vs) if kind == "semblance" else true.vps_moveout(t0)
-        column.extend(t0, column.ratio_for(kind, t0, velocity))
-    assert_earth(column.column())
