@@ -231,10 +231,6 @@ def earth_of(model: VelocityModel) -> Earth:
     return behind(model)
 
 
-def earth_if_any(model: VelocityModel | None) -> Earth | None:
-    return None if model is None else earth_of(model)
-
-
 def migration_velocity(average: ArrayLike, rms: ArrayLike, depth: ArrayLike, distance: ArrayLike) -> np.ndarray:
     """The velocity with which a straight ray to a scatterer takes the time of the RMS hyperbola.
 
