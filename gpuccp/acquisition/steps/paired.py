@@ -2,49 +2,39 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from kernels_cuda.records import Samples
 
-from ...formats.headers import Skip, is_live, offsets_of, skipping
 from ..pairing import NO_PARTNER, Pairing
-from ..pieces import Piece, Step, as_array, as_samples
+from ..pieces import Piece, Step, as_samples
+from .partners import PartneredStep
 from .rotation import Rotation
 
 OTHER = {"radial": "transverse", "transverse": "radial"}
 
 
 @dataclass(frozen=True, eq=False)
-class Paired(Step):
+class Paired(PartneredStep):
     """The survey's traces are of the ``own`` component. If ``component`` is the other, their partners stand in."""
 
     own: str
     component: str
     pairings: tuple[Pairing, ...]  # one for each part
 
-    @property
-    def paths(self) -> tuple[Path, ...]:  # type: ignore[override]
-        return tuple(path for pairing in self.pairings for path in pairing.crossline.part.paths)
-
     def headers(self, piece: Piece) -> np.ndarray:
-        headers = piece.headers()
-        headers = skipping(headers, self._partners(piece, headers) == NO_PARTNER, Skip.UNPAIRED)
-        return skipping(headers, offsets_of(headers) == 0, Skip.AT_ZERO_OFFSET)
+        return self.skipping_unusable(piece, piece.headers())
 
     def samples(self, piece: Piece) -> Samples:
         if self.component == self.own:
             return piece.samples()
-        partners = self._partners(piece, piece.headers())
+        partners = self.partners(piece, piece.headers())
         has_partner = partners != NO_PARTNER
         values = np.zeros((len(piece), piece.part.samples), np.float32)
         if has_partner.any():
             values[has_partner] = self.pairings[piece.part_number].read(partners[has_partner])
         return as_samples(values)
-
-    def _partners(self, piece: Piece, headers: np.ndarray) -> np.ndarray:
-        return self.pairings[piece.part_number].partners(as_array(piece.numbers), is_live(headers))
 
 
 def chooser_in(steps: Sequence[Step]) -> Rotation | Paired | None:

@@ -1,32 +1,27 @@
 """Turning the two horizontal components into radial or transverse."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from kernels_cuda.records import Samples
 
-from ...formats.headers import Skip, is_live, skipping
 from ..pairing import NO_PARTNER, Pairing
-from ..pieces import Piece, Step, as_array, as_samples, equal_runs
+from ..pieces import Piece, as_samples, equal_runs
 from .components import OneComponent
+from .partners import PartneredStep
 
 _BLOCK_BYTES = 1 << 20  # of each component at a time, so that both stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
-class Rotation(Step):
+class Rotation(PartneredStep):
     """Each inline trace, turned with its crossline partner. Radial points from the source to the receiver."""
 
     component: str
     crossline_left: bool
     inline: OneComponent
     pairings: tuple[Pairing, ...]  # one for each part
-
-    @property
-    def paths(self) -> tuple[Path, ...]:  # type: ignore[override]
-        return tuple(path for pairing in self.pairings for path in pairing.crossline.part.paths)
 
     @property
     def notes(self) -> dict[str, str]:
@@ -36,13 +31,11 @@ class Rotation(Step):
         return notes
 
     def headers(self, piece: Piece) -> np.ndarray:
-        headers = self.inline.headers(piece)
-        headers = skipping(headers, self._partners(piece, headers) == NO_PARTNER, Skip.UNPAIRED)
-        return skipping(headers, (headers["source"] == headers["receiver"]).all(axis=1), Skip.AT_ZERO_OFFSET)
+        return self.skipping_unusable(piece, self.inline.headers(piece))
 
     def samples(self, piece: Piece) -> Samples:
         pairing, headers = self.pairings[piece.part_number], self.inline.headers(piece)
-        partners, weights = self._partners(piece, headers), self._weights(headers)
+        partners, weights = self.partners(piece, headers), self._weights(headers)
         (paired,) = np.nonzero(partners != NO_PARTNER)
         values = np.zeros((len(piece), piece.part.samples), np.float32)
         for run in equal_runs(len(paired), _BLOCK_BYTES // (4 * piece.part.samples) + 1):
@@ -51,9 +44,6 @@ class Rotation(Step):
             with np.errstate(invalid="ignore", over="ignore"):  # the kernels report what is not finite
                 values[rows] = weights[0, rows, None] * inline + weights[1, rows, None] * crossline
         return as_samples(values)
-
-    def _partners(self, piece: Piece, headers: np.ndarray) -> np.ndarray:
-        return self.pairings[piece.part_number].partners(as_array(piece.numbers), is_live(headers))
 
     def _weights(self, headers: np.ndarray) -> np.ndarray:
         """Those of the inline and of the crossline trace, as (2, traces)."""
