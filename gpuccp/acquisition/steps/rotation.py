@@ -6,6 +6,7 @@ import numpy as np
 
 from kernels_cuda.records import Samples
 
+from ..bearings import azimuths_of
 from ..pairing import NO_PARTNER, Pairing
 from ..pieces import Piece, as_samples, equal_runs
 from .components import OneComponent
@@ -47,8 +48,7 @@ class Rotation(PartneredStep):
 
     def _weights(self, headers: np.ndarray) -> np.ndarray:
         """Those of the inline and of the crossline trace, as (2, traces)."""
-        east, north = (headers["receiver"] - headers["source"]).T
-        turn = np.arctan2(east, north) - np.radians(headers["sensor"].astype(float))
+        turn = azimuths_of(headers) - np.radians(headers["sensor"].astype(float))
         if self.component == "transverse":
             turn += np.pi / 2
         side = -1 if self.crossline_left else 1

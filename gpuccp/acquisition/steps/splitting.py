@@ -12,6 +12,7 @@ from kernels_cuda.records import Samples
 from ...compute.arrays import namespace, to_host
 from ...formats.headers import offsets_of
 from ...formats.splitting_table import SplitLayer
+from ..bearings import azimuths_of
 from ..pieces import Piece, Step, as_array, as_samples, equal_runs
 from .paired import OTHER, chooser_in, giving
 
@@ -19,12 +20,6 @@ _BLOCK_BYTES = 1 << 18  # of each component at a time: some twenty arrays of thi
 _GUARD = 32  # samples of padding beyond the shift, in which the ringing of a trace's ends dies down
 _ROUND_LENGTH = 64  # a multiple of this is quick to transform
 _SHORTEST_RAMP = 4  # samples
-
-
-def azimuths_of(headers: np.ndarray) -> np.ndarray:
-    """From source to receiver, in radians clockwise from north."""
-    east, north = (headers["receiver"] - headers["source"]).T
-    return np.arctan2(east, north)
 
 
 def padded_length(samples: int, shift: float) -> int:

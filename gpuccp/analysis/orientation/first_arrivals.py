@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from ...acquisition.bearings import azimuths_of
 from ...acquisition.side_by_side import Traces
 from ...formats.headers import offsets_of
 
@@ -164,8 +165,7 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _geometry_of(headers: np.ndarray) -> np.ndarray:
     arrivals = np.zeros(len(headers), ARRIVAL)
-    east, north = (headers["receiver"] - headers["source"]).T
-    arrivals["bearing"] = np.arctan2(east, north)
+    arrivals["bearing"] = azimuths_of(headers)
     arrivals["offset"] = offsets_of(headers)
     drop = headers["source_elevation"] - headers["receiver_elevation"]
     is_gun = (headers["source_elevation"] <= 0) & (headers["source_elevation"] >= -_DEEPEST_GUN)

@@ -8,11 +8,11 @@ import numpy as np
 
 from kernels_cuda.records import Samples
 
+from ...acquisition.bearings import azimuths_of
 from ...acquisition.flow import Flow
 from ...acquisition.grid import Grid
 from ...acquisition.pieces import Piece, Step, as_samples
 from ...acquisition.steps.paired import giving
-from ...acquisition.steps.splitting import azimuths_of
 from ...compute.arrays import to_host
 from ...errors import EmptyOutput
 from ...execution.machine import Machine
