@@ -33,7 +33,7 @@ class OnGrid(Protocol):
 Like = Grid | OnGrid | PathLike | None
 #: The least and the most of the way from source to receiver at which an image point can lie.
 Fractions = tuple[float, float]
-_REGULAR = 0.3  # how well the midpoints must agree on a lattice, from 0 to 1, for bins to be centred on it
+_REGULAR = 0.3  # how well points must agree on a lattice, from 0 to 1, for bins to be centred on it
 _NEAR_THE_LINE = 2  # bins: a 2-D stack that is no farther to the side is of this very line
 
 
@@ -174,8 +174,13 @@ def _require_overlap(name: str, grid: Grid, positions: Positions, fractions: Fra
 def _lattice_point(spread: Spread, grid: Grid) -> np.ndarray:
     """Where to centre a bin so that midpoints fall on bin centres, as on a P-P grid."""
     index = grid.locate(spread.midpoints)
-    phase = np.exp(2j * np.pi * index).mean(axis=0)
-    return np.where(np.abs(phase) > _REGULAR, np.angle(phase) / (2 * np.pi), index[0])
+    return lattice_shift(index, otherwise=index[0])
+
+
+def lattice_shift(index: np.ndarray, otherwise: ArrayLike) -> np.ndarray:
+    """How far (points, 2) of rows and columns lie from whole numbers, along each axis on which they agree."""
+    phase = np.exp(2j * np.pi * index).mean(axis=0)  # a mean, so that one skidded station does not set it
+    return np.where(np.abs(phase) > _REGULAR, np.angle(phase) / (2 * np.pi), otherwise)
 
 
 def _widened(grid: Grid, positions: Positions) -> Grid:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..acquisition.flow import Flow
 from ..acquisition.grid import bin_positions
-from ..acquisition.gridding import GridRequest
+from ..acquisition.gridding import GridRequest, lattice_shift
 from ..acquisition.sampling import headers_at
 from ..acquisition.survey import flow_of
 from ..analysis.advice import advise
@@ -17,7 +17,6 @@ from .run import Run
 
 _SAME_SEABED = 0.1  # of the water's depth: one depth in the model will do for a seabed that slopes
 _RECEIVERS_LOOKED_AT = 2048
-_REGULAR = 0.3  # how well the receivers must agree on a lattice, from 0 to 1, for bins to be centred on it
 _MILLIMETRES = 3  # decimals
 
 
@@ -68,8 +67,7 @@ def receiver_grid(flow: Flow, bin: Any = None, azimuth: float | None = None) -> 
         return {"bin": bin, "origin": grid.origin}
     index = grid.locate(receivers)
     middle = index[len(index) // 2]
-    phase = np.exp(2j * np.pi * (index - middle)).mean(axis=0)  # so that one skidded station does not set it
-    centre = middle + np.where(np.abs(phase) > _REGULAR, np.angle(phase) / (2 * np.pi), 0)
+    centre = middle + lattice_shift(index - middle, otherwise=0)
     if grid.shape[0] == 1:
         centre[0] = 0  # a line keeps its one row of bins
     return {"bin": bin, "origin": (bin_positions(grid, centre).round(_MILLIMETRES) + 0.0).tolist()}
