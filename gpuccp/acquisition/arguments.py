@@ -1,18 +1,16 @@
 """What a public function accepts in place of a survey."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import GpuccpError
-from ..formats.output import PathLike, as_paths
+from ..formats.output import as_paths
 from ..formats.table import is_text
 from .flow import Flow
 from .layout import Layout, RegularLayout
 from .positions import Positions
-from .reading import read
+from .reading import Files, read
 from .survey import Survey, flow_of, positions_of
 
-Files = PathLike | Iterable[PathLike]
 SurveyLike = Survey | Files
 #: Where positions are enough. The files may then be SPS files, or a table of stations.
 GeometryLike = Survey | Layout | Files

@@ -10,11 +10,10 @@ from ..errors import GpuccpError
 from ..imaging.axis import Polarity
 from ..wording import flag
 from ..workflow.hearing import listening, warning_list
+from ..workflow.request import OPTIONAL_STEPS
 from .console import print_rows, progress_bar
 from .input import InputFlags
 from .options import ClusterFlags, GridFlags, MachineFlags, VelocityFlags, listed_numbers
-
-_STEPS = ("offsets", "bandpass", "gain_power", "agc", "mute", "statics", "splitting", "elevations")
 
 
 class RawInputFlags(InputFlags):
@@ -29,7 +28,7 @@ class RawInputFlags(InputFlags):
 
     def overrides(self) -> dict[str, Any]:
         """The keywords of the flags that were given."""
-        words = {name: getattr(self, name) for name in _STEPS if getattr(self, name) in ("none", "auto")}
+        words = {name: getattr(self, name) for name in OPTIONAL_STEPS if getattr(self, name) in ("none", "auto")}
         others = {name: value for name, value in vars(self).items() if name not in words}
         keywords = InputFlags(**others).keywords()
         for name in ("gain_power", "agc"):

@@ -17,10 +17,10 @@ from .stations import RELATION, STATION, Stations
 from .table import LENGTH, TIME, Table, read_table, require_one_system, require_same_unit
 
 LARGEST_STATIC = 2.0  # s
-_LARGEST_UNLABELLED_STATIC = 0.5  # s: with no unit in the header, a larger one is likely to be in milliseconds
+LARGEST_UNLABELLED_STATIC = 0.5  # s: with no unit in the header, a larger one is likely to be in milliseconds
 # More stations than this, within this span and with no unit in the header, are likely to be in km or degrees.
 _FEW_STATIONS = 8
-_SMALLEST_SPAN = 20  # m
+SMALLEST_UNLABELLED_SPAN = 20  # m
 
 _SOURCE, _RECEIVER = 0.0, 1.0  # a table's columns hold numbers
 _KINDS = {"source": _SOURCE, "receiver": _RECEIVER}
@@ -124,7 +124,7 @@ def _from_station_rows(table: Table) -> Stations:
 
 def _check_static_unit(table: Table, name: str) -> None:
     sizes = np.abs(table.full(name)[0])
-    limit = LARGEST_STATIC if name in table.units else _LARGEST_UNLABELLED_STATIC
+    limit = LARGEST_STATIC if name in table.units else LARGEST_UNLABELLED_STATIC
     if sizes.max() > limit:
         heading = table.headings[name]
         raise GpuccpError(
@@ -141,7 +141,7 @@ def _check_length_unit(table: Table, coordinates: list[str]) -> None:
         return
     axes = [[name for name in coordinates if name.endswith(axis)] for axis in "xy"]
     span = max(np.ptp(table.full(*names)) for names in axes if names)
-    if 0 < span < _SMALLEST_SPAN:
+    if 0 < span < SMALLEST_UNLABELLED_SPAN:
         headings = ", ".join(f"{table.headings[name]} (km)" for name in coordinates)
         raise GpuccpError(
             f"{table.path}: the stations span only {span:.3g} m. Are they in km, or degrees? "

@@ -14,6 +14,7 @@ from ..errors import GpuccpError, warn
 from .coordinates import scaled
 from .detection import open_traces
 from .options import ReadOptions
+from .original_headers import TEXT_HEADER
 from .table import LENGTH
 from .trace_file import Fields, TraceFile
 from .vertical_axis import Domain
@@ -32,7 +33,6 @@ _FIELDS: Fields = {
     "interval": (TraceField.TRACE_SAMPLE_INTERVAL, "u2"),
 }
 _PLACE_WORDS = ("cdp", "source", "receiver", "lines")  # in order of preference
-_TEXT_BYTES = 3200
 _TRACES_JUDGED = 200
 _FINEST_STEP = 250  # thousandths: a smaller word is in whole metres, feet or milliseconds
 _WORD_WRAPS_AT = 1 << 16
@@ -72,7 +72,7 @@ class VelocityVolume:
         file, remarks = open_traces(path, ReadOptions())
         for remark in remarks:
             warn(remark)
-        raw = file.source.head(_TEXT_BYTES) if file.format == "segy" else b""
+        raw = file.source.head(TEXT_HEADER) if file.format == "segy" else b""
         text = max((raw.decode(code) for code in ("latin-1", "cp037")), key=lambda text: text.count(" "))
         return cls(file, text.lower(), file.headers_of(_FIELDS, file.spread_out(_TRACES_JUDGED)))
 

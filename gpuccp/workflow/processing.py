@@ -30,21 +30,11 @@ from .folder import prepared, publish
 from .hearing import listening, warning_list
 from .record import Record
 from .report import Choice, choices_of
-from .request import CONDITIONING, Request, among
+from .request import CONDITIONING, OPTIONAL_STEPS, Request, among
 from .run import Run
 from .stages import run_stages
 
 Auto = Literal["auto"]
-_STEPS = (
-    "offsets",
-    "bandpass",
-    "gain_power",
-    "agc",
-    "mute",
-    "statics",
-    "splitting",
-    "elevations",
-)  # that may be left out
 _LIBRARY_BYTES = 100_000_000  # Matplotlib, SciPy and a figure, which stay loaded from stage to stage
 
 
@@ -199,7 +189,7 @@ def _overrides(arguments: dict[str, Any]) -> dict[str, Any]:
         word = value if isinstance(value, str) else None
         if word == "auto" and parameter.default == "auto":
             continue
-        if name in (*_STEPS, "despike") and (word == "none" or (value is None and parameter.default == "auto")):
+        if name in (*OPTIONAL_STEPS, "despike") and (word == "none" or (value is None and parameter.default == "auto")):
             given[name] = None
         elif value is not None:
             given[name] = value

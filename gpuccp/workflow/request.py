@@ -30,6 +30,8 @@ from ..imaging.writers import require_writable
 from .tables import model_table
 
 CONDITIONING = ("offsets", "despike", "bandpass", "gain_power", "agc", "mute")
+#: Those that take a value, and that "none" leaves out.
+OPTIONAL_STEPS = ("offsets", "bandpass", "gain_power", "agc", "mute", "statics", "splitting", "elevations")
 TRACES = ("polarity", "stretch_mute")
 GRID = ("like", "bin", "origin", "azimuth", "like_bytes")
 IMAGING = (*TRACES, *GRID, "output_units")

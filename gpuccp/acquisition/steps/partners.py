@@ -1,12 +1,15 @@
 """What the steps that read two horizontal components have in common."""
 
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from ...formats.headers import Skip, is_live, offsets_of, skipping
 from ..pairing import NO_PARTNER, Pairing
 from ..pieces import Piece, Step, as_array
+
+Horizontal = Literal["radial", "transverse"]
 
 
 class PartneredStep(Step):

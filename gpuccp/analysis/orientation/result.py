@@ -3,27 +3,27 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...acquisition.arguments import SurveyLike
 from ...acquisition.sensor_azimuth import table_of
+from ...acquisition.steps.partners import Horizontal
 from ...acquisition.steps.rotation import Rotation
 from ...acquisition.steps.sensors import rotated_by_table
 from ...acquisition.survey import Survey, survey_for
 from ...errors import GpuccpError, require_choice, warn
 from ...formats.output import PathLike, staged
 from ...formats.sensor_table import REMARKS, TITLE
+from ...formats.station_table import SMALLEST_UNLABELLED_SPAN
 from ...wording import by_count
 from .inputs import side_by_side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Horizontal = Literal["radial", "transverse"]
-#: A table is read with no units in its header if it spans so many metres, and has an azimuth over so many degrees.
-_PLAIN_SPAN, _PLAIN_AZIMUTH = 20.0, 7.0
+_PLAIN_AZIMUTH = 7.0  # degrees: a table with none over this needs its unit, or it could be in radians
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,8 @@ class Orientation:
         """Write the table that ``sensor_azimuth=`` and ``--sensor-azimuth`` read. With no azimuths it is an error."""
         if np.isnan(self.azimuths).all():
             raise GpuccpError(f"{self._name}: {self.summary}")
-        is_plain = np.ptp(self.positions, axis=0).max() >= _PLAIN_SPAN and np.nanmax(self.azimuths) > _PLAIN_AZIMUTH
+        span = np.ptp(self.positions, axis=0).max()
+        is_plain = span >= SMALLEST_UNLABELLED_SPAN and np.nanmax(self.azimuths) > _PLAIN_AZIMUTH
         first_columns = "x,y,azimuth" if is_plain else "x (m),y (m),azimuth (deg)"
         header = ",".join([first_columns, "crossline_side", *REMARKS])
         with staged(path, self._inputs) as draft:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...acquisition.flow import Flow
 from ...acquisition.horizontals import unsplit, with_both_horizontals, with_partner
 from ...acquisition.reading import read
 from ...acquisition.steps.paired import chooser_in
+from ...acquisition.steps.partners import Horizontal
 from ...acquisition.survey import Survey, survey_for
 from ...errors import GpuccpError, require_choice
 from ...formats.output import PathLike, as_paths, staged
@@ -19,8 +20,6 @@ from .measuring import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Horizontal = Literal["radial", "transverse"]
 
 
 @dataclass(frozen=True, eq=False)

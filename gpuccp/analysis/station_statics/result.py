@@ -12,13 +12,12 @@ from ...acquisition.steps.statics import Statics, with_only
 from ...acquisition.survey import Survey, survey_for
 from ...errors import GpuccpError
 from ...formats.output import PathLike, staged
+from ...formats.station_table import LARGEST_UNLABELLED_STATIC, SMALLEST_UNLABELLED_SPAN
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMAT = 1
-#: A table is read with no units in its header if its statics are under so many seconds, and it spans so many metres.
-_PLAIN_STATIC, _PLAIN_SPAN = 0.5, 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +103,7 @@ class StaticsAnalysis:
         """Units are spelled out where the reader would otherwise doubt them."""
         largest = np.abs(np.concatenate([self.sources.statics, self.receivers.statics])).max()
         span = np.ptp(np.concatenate([self.sources.positions, self.receivers.positions]), axis=0).max()
-        if largest < _PLAIN_STATIC and span >= _PLAIN_SPAN:
+        if largest < LARGEST_UNLABELLED_STATIC and span >= SMALLEST_UNLABELLED_SPAN:
             return "type,x,y,static"
         return "type,x (m),y (m),static (s)"
 
