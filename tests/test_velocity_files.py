@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import segyio
 
-from gpuccp import GpuccpError, GpuccpWarning, Grid, VelocityModel
+from gpuccp import GpuccpError, GpuccpWarning, Grid, Layout, VelocityModel, statics
 from gpuccp.earth.velocity import earth_of
+from gpuccp.synthetic import Reflector, record
 
 FOOT = 0.3048
 DEPTH = np.arange(100, 300, 0.5)
@@ -157,3 +158,23 @@ def test_volumes_that_give_no_model_are_refused(tmp_path):
     vs[7, 30] = 0
     with pytest.raises(GpuccpError, match=r"trace 8, sample 31.*water under rock"):
         VelocityModel.read(*write_volumes(tmp_path, vp, vs, places))
+
+
+@pytest.fixture
+def line_and_volumes(command, tmp_path):
+    layout = Layout.line(shots=12, shot_interval=25, channels=16, receiver_interval=25)
+    record(layout, VelocityModel.constant(2000, 1000), [Reflector(300)], samples=200).write("in.sgy")
+    vp = np.full((3, 60), 2000.0)
+    write_volumes(tmp_path, vp, vp / 2, [(0, 0), (100, 0), (200, 0)])
+
+
+@pytest.mark.parametrize("velocities", ["--vp vp.sgy --vs vs.sgy", "--velocity vp.sgy,vs.sgy"])
+@pytest.mark.parametrize("name", ["stack", "migrate", "gathers", "statics", "velocity", "splitting", "fold", "tiles"])
+def test_no_output_replaces_a_volume(line_and_volumes, refused, name, velocities):
+    refused(f"{name} in.sgy {velocities} -o vs.sgy", "vs.sgy", "also an input")
+
+
+def test_statics_are_not_written_over_their_model(line_and_volumes):
+    found = statics("in.sgy", VelocityModel.read("vp.sgy", "vs.sgy"))
+    with pytest.raises(GpuccpError, match="also an input"):
+        found.write("vp.sgy")

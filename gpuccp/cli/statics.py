@@ -51,7 +51,7 @@ def statics(
     json
         Print the result, with every station, as JSON.
     """
-    check_files([*files, velocities.velocity], [output], plot)
+    check_files([*files, *velocities.paths()], [output], plot)
     keywords: dict[str, Any] = traces.keywords() | machine.keywords()
     keywords |= {"max_static": max_static, "window": numbers("--window", window), "bin": bin}
     model, survey = velocities.required(), source.read(files, [output, plot])

@@ -94,7 +94,7 @@ def statics(
         raise GpuccpError(
             f"{place}: could not be used ({error.strerror}). Free some space, or raise --memory."
         ) from error
-    analysis = analysis_of(flow, ends, solution)
+    analysis = analysis_of(flow, ends, solution, earth.paths)
     largest = max(np.abs(one.residuals).max() for one in (analysis.sources, analysis.receivers))
     if largest > max_static:
         warn(f"{flow.name}: statics reach {largest:.3f} s, and larger ones may have been missed. Raise --max-static.")

@@ -1,5 +1,7 @@
 """A search's outcome, added to the statics that the survey already had."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import lsqr
@@ -22,7 +24,7 @@ _NOTHING_FOUND = {
 _HEADER_ROUNDING = 0.001  # s
 
 
-def analysis_of(flow: Flow, ends: Ends, solution: Solution) -> StaticsAnalysis:
+def analysis_of(flow: Flow, ends: Ends, solution: Solution, model_paths: tuple[Path, ...]) -> StaticsAnalysis:
     def results(kind: Kind) -> StationResults:
         stations = ends.stations[kind]
         owners = stations.owners
@@ -52,7 +54,7 @@ def analysis_of(flow: Flow, ends: Ends, solution: Solution) -> StaticsAnalysis:
         unresolved_wavelength=solution.wavelength,
         bin=solution.bin,
         _name=flow.name,
-        _inputs=flow.paths,
+        _inputs=(*flow.paths, *model_paths),
     )
 
 
