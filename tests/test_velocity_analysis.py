@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import gpuccp
 from gpuccp import GpuccpError, GpuccpWarning, Grid, Layout, Survey, VelocityModel, velocity
+from gpuccp.analysis.semblance import Spectrum
 from gpuccp.synthetic import Reflector, record
 
 LINE = Layout.line(shots=40, shot_interval=50, channels=64, receiver_interval=35, near_offset=17.5, split=True)
@@ -55,6 +56,13 @@ def test_noise_gives_no_picks(command, refused, smoothing):
     assert json.loads(printed.out)["picks"] == []
     assert "no picks" in printed.err
     refused("velocity in.sgy --vp 2750 --vs 1375 --at 1000 -o picks.csv", "no picks")
+
+
+def test_the_drawn_semblance_is_at_most_one_where_traces_leave_the_mute():
+    times = 0.004 * np.arange(100)
+    gather = np.tile(np.sin(2 * np.pi * 20 * times) * np.exp(-20 * times), (12, 1)).astype(np.float32)
+    panel = Spectrum(gather, 20.0 * np.arange(1, 13), times, 40.0, 1).semblance(np.linspace(600, 3000, 50))
+    assert 0.9 < panel.values.max() <= 1
 
 
 def test_running_out_of_rounds_is_said():

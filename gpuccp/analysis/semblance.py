@@ -174,14 +174,14 @@ class Spectrum:
         stacks = [self._flatten(times[rows], velocities[rows], offset_power).sum(axis=2) for rows in blocks]
         return _running_mean(_power(np.concatenate(stacks)).astype(float), window)
 
-    def _sums(self, velocities: np.ndarray) -> list[np.ndarray]:
-        """Stack power, summed trace power and the number of live traces."""
+    def _sums(self, velocities: np.ndarray) -> np.ndarray:
+        """Stack power, summed trace power and the number of live traces, in each row alone."""
         sums = np.zeros((3, *velocities.shape))
         for rows in self._blocks(self.times, velocities):
             flattened = self._flatten(self.times[rows], velocities[rows])
             powers = _power(flattened)
             sums[:, rows] = _power(flattened.sum(axis=2)), powers.sum(axis=2), np.count_nonzero(powers, axis=2)
-        return [_running_mean(values, _WINDOW) for values in sums]
+        return sums
 
     def scan(self, velocities: np.ndarray) -> np.ndarray:
         """Stack power. ``velocities`` has a row for each of ``times``."""
@@ -189,7 +189,7 @@ class Spectrum:
 
     def usual_significance(self, velocities: np.ndarray) -> float:
         """The median along these hyperbolas, nearly all of which follow no event."""
-        stack_power, trace_power, _ = self._sums(velocities)
+        stack_power, trace_power = (_running_mean(values, _WINDOW) for values in self._sums(velocities)[:2])
         live = trace_power > _DAMPING * trace_power.max(initial=0)
         return float(np.median(stack_power[live] / trace_power[live])) if live.any() else 0.0
 
@@ -197,7 +197,9 @@ class Spectrum:
         """For one list of velocities at all times."""
         stack_power, trace_power, live_traces = self._sums(np.tile(velocities, (len(self.times), 1)))
         damped_power = trace_power + _DAMPING * trace_power.max(initial=0)
-        return Panel(self.times, velocities, stack_power / (live_traces * damped_power + _TINY))
+        # The number of live traces changes within a window, so each row is weighed by its own.
+        greatest_power = _running_mean(live_traces * damped_power, _WINDOW)
+        return Panel(self.times, velocities, _running_mean(stack_power, _WINDOW) / (greatest_power + _TINY))
 
     def fresnel_gain(self, velocities: np.ndarray) -> np.ndarray:
         """In power. A reflector sums over its Fresnel zone, which grows with the velocity. That must not count."""
