@@ -76,6 +76,12 @@ def test_help_is_one_screen_with_an_example_that_parses(command, name):
     assert all(re.search(rf" {flag}\b", whole) for flag in re.findall(r"--[a-z-]+", example))
 
 
+@pytest.mark.parametrize("name", ["stack", "process", "velocity", "vpvs", "statics", "splitting", "design"])
+def test_help_offers_two_bin_sizes_only_where_they_are_taken(command, name):
+    takes_two = name not in ("statics", "splitting", "design")
+    assert ("--bin DX[,DY]" if takes_two else "--bin METRES") in command(f"{name} --help-all").out
+
+
 def test_the_api_page_names_all_that_is_public():
     page = (ROOT / "docs/api.md").read_text()
     assert [name for name in gpuccp.__all__ if not re.search(rf"`{name}\b", page)] == []

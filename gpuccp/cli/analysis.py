@@ -70,7 +70,7 @@ def velocity(
     rounds
         The most times to form the gathers.
     bin
-        Size of a CCP gather's bin, m. Default: five ordinary bins.
+        DX or DX,DY: size of a CCP gather's bin, m. Default: five ordinary bins.
     distance
         Also give depths, average velocities, and migration velocities at this distance from the scatterer, m.
     """
@@ -148,7 +148,7 @@ def vpvs(
     files
         Prestack SEG-Y or SU with offsets on both sides of the shots.
     window
-        T1,T2: vertical P-S times to work between, s. Repeat it for a ratio that varies with time.
+        T0,T1: vertical P-S times to work between, s. Repeat it for a ratio that varies with time.
     binning
         The rule that the ratio is for. Default: exact, or asymptotic without velocities.
     ratio
@@ -156,7 +156,7 @@ def vpvs(
     rounds
         The most times to image the tiles.
     bin
-        Size of the bins in which tiles are compared, m.
+        DX or DX,DY: size of the bins in which tiles are compared, m.
     nmo
         Ray-traced, the shifted hyperbola, or none for input that is already corrected.
     plot

@@ -64,9 +64,9 @@ PAGES = {
 }
 
 _KEYWORDS_BY_VALUE = {
-    "METRES": "aperture antialias bin_width datum distance dz max_offset near_offset offset_bin receiver_interval "
-    "receiver_line_interval shot_interval shot_line_interval spacing",
-    "SECONDS": "agc delay dt max_static plot_time",
+    "METRES": "aperture antialias bin bin_width datum distance dz max_offset near_offset offset_bin receiver_interval "
+    "radius receiver_line_interval shot_interval shot_line_interval spacing",
+    "SECONDS": "agc delay dt max_delay max_static plot_time",
     "DEGREES": "azimuth max_dip receiver_azimuth shot_azimuth",
     "M/S": "vp vs",
     "HZ": "max_frequency",
@@ -77,7 +77,6 @@ _KEYWORDS_BY_VALUE = {
     "FOLDER": "checkpoint",
     "TABLE": "splitting statics elevations",
     "DEGREES|TABLE": "sensor_azimuth",
-    "DX[,DY]": "bin",
     "X,Y": "origin",
     "X[,Y]": "at",
     "I,J|each": "tile",
@@ -85,11 +84,13 @@ _KEYWORDS_BY_VALUE = {
     "T,T,...": "times",
     "RADIUS|auto": "share_radius",
     "POWER": "gain_power",
-    "1|-1": "statics_sign",
+    "1|-1": "reference_sign statics_sign",
 }
 _VALUES = {keyword: value for value, keywords in _KEYWORDS_BY_VALUE.items() for keyword in keywords.split()}
 #: A description may start with the form of its value, as in "MIN,MAX: skip the traces ...".
 _LEADING_FORM = re.compile(r"([A-Z][A-Z0-9:]*(?:,[A-Z0-9:.]+)+): ")
+#: Or with one that takes one number or two, as in "DX or DX,DY: bin size ...".
+_ONE_OR_TWO = re.compile(r"[A-Z]+ or ([A-Z]+),([A-Z]+): ")
 
 
 class Described(NamedTuple):
@@ -100,10 +101,17 @@ class Described(NamedTuple):
     def of(cls, keyword: str, description: str, usual_value: str | None) -> "Described":
         """``usual_value`` is what its type would be called."""
         if form := _LEADING_FORM.match(description):
-            words = description[form.end() :]
-            return cls(form[1], words[:1].upper() + words[1:])
+            return cls(form[1], _after(form))
+        if form := _ONE_OR_TWO.match(description):
+            return cls(f"{form[1]}[,{form[2]}]", _after(form))
         fallback = keyword.rpartition("_")[2].upper() if usual_value is None else usual_value
         return cls(_VALUES.get(keyword, fallback), description)
+
+
+def _after(form: re.Match[str]) -> str:
+    """The rest of the description, as a sentence."""
+    words = form.string[form.end() :]
+    return words[:1].upper() + words[1:]
 
 
 def one_screen(name: str, usage: str, summary: str, flags: Mapping[str, tuple[str, str]]) -> str:

@@ -45,7 +45,7 @@ def register(
     table
         CSV file of x,y,depth,vp,vs, which --velocity reads. Default: NAME_velocity.csv.
     ratio_bounds
-        MIN,MAX of the interval Vp/Vs. Default: within a factor of 1.6 of the model's, and over 1.2.
+        MIN,MAX: the limits of the interval Vp/Vs. Default: within a factor of 1.6 of the model's, and over 1.2.
     like_bytes
         I,X: the first bytes of the line numbers in a stack that gpuccp did not write. Default: whichever fit.
     plot
