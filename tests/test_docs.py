@@ -1,5 +1,6 @@
 """The examples in the README and the docs run, and give what the text says."""
 
+import ast
 import json
 import pkgutil
 import re
@@ -108,6 +109,17 @@ def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
+
+
+def test_quoted_messages_are_in_the_product():
+    """In a table headed "it says", " / " parts a row's messages, and an ellipsis stands for a value."""
+    trees = (ast.parse(path.read_text()) for path in ROOT.glob("gpuccp/**/*.py"))
+    said = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    pages = "\n".join(page.read_text() for page in ROOT.glob("docs/*.md"))
+    rows = "".join(re.findall(r"^\| it says \|.*\n.*\n((?:\|.*\n)+)", pages, re.MULTILINE)).splitlines()
+    assert len(rows) > 40
+    quoted = [words.strip() for row in rows for words in re.split(" / |…", row.split("|")[1])]
+    assert [words for words in quoted if words not in said] == []
 
 
 def test_each_equation_names_a_function_and_a_test():
