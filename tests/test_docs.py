@@ -64,6 +64,12 @@ def test_tutorial(command, capsys):
     assert json.loads(command("info result/migrated.sgy --json").out)["rms"] > 0
 
 
+@pytest.mark.filterwarnings("ignore::gpuccp.GpuccpWarning")  # the line is raw, so its two sides cancel
+def test_the_api_page(command, capsys):
+    runpy.run_path(str(ROOT / "examples/raw_line.py"), run_name="__main__")
+    run_page("docs/api.md", command, capsys)
+
+
 def assert_reflectors_at(path, places, tolerance):
     """Those of the seabed example, each with its own sign, in the middle of the image."""
     with segyio.open(path) as file:
