@@ -14,9 +14,11 @@ if(NOT Python_FOUND OR MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
 endif()
 find_package(nanobind CONFIG REQUIRED)
 
+set(kernel_sources cpu_fallback/src/module.cpp cpu_fallback/src/stacking.cpp cpu_fallback/src/migration.cpp)
+
 # One module per instruction set, so that the linker cannot mix their inline functions.
 function(add_kernels name)
-  nanobind_add_module(${name} NOMINSIZE cpu_fallback/src/module.cpp)
+  nanobind_add_module(${name} NOMINSIZE ${kernel_sources})
   target_include_directories(${name} PRIVATE kernels_cuda/include)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   target_compile_options(${name} PRIVATE -O3 -fno-math-errno -fno-trapping-math -Wall ${ARGN})
@@ -33,7 +35,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   if(SKBUILD_STATE STREQUAL "editable")
     include(CheckCXXSourceRuns)
     set(has "__builtin_cpu_supports")
-    check_cxx_source_runs("int main() { return !(${has}(\"avx2\") && ${has}(\"fma\")); }" RUNS_AVX2)
+    check_cxx_source_runs("int main() { return !(${has}(\"avx2\") && ${has}(\"fma\") && ${has}(\"bmi2\")); }"
+                          RUNS_AVX2)
     check_cxx_source_runs("int main() { return !(${has}(\"avx512dq\") && ${has}(\"avx512bw\") && ${has}(\"avx512vl\")); }"
                           RUNS_AVX512)
     if(RUNS_AVX512)
@@ -46,8 +49,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   endif()
 endif()
 
-set(avx2_flags -mavx2 -mfma)
-set(avx512_flags -mavx512f -mavx512dq -mavx512bw -mavx512vl -mpopcnt -mfma)
+set(avx2_flags -mavx2 -mfma -mbmi2)
+set(avx512_flags -mavx512f -mavx512dq -mavx512bw -mavx512vl -mpopcnt -mfma -mbmi2)
 foreach(name IN LISTS sets)
   add_kernels(_${name} ${${name}_flags})
 endforeach()

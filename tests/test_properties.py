@@ -72,6 +72,17 @@ def test_thread_count_does_not_change_a_bit(seed, model, threads, method):
     assert one.report.samples_off_grid == many.report.samples_off_grid > 0
 
 
+@pytest.mark.parametrize("nmo", ["exact", "none"])
+def test_nor_does_it_where_the_sums_outgrow_the_cache(nmo):
+    """The kernel then takes its traces a part of the grid at a time, and in several batches."""
+    survey = scattered(9000, 600)
+    one, *others = (stack(survey, LAYERS, bin=20, nmo=nmo, backend="cpu", threads=n) for n in (1, 2, 7))
+    for many in others:
+        assert (one.data == many.data).all()
+        assert (one.fold == many.fold).all()
+    assert one.fold.sum() == one.report.samples_used
+
+
 @few
 @given(seeds, models, binnings, st.floats(-180, 360), st.floats(-1e6, 1e6), st.floats(-1e7, 1e7))
 def test_moving_survey_and_grid_together_changes_nothing(backend, seed, model, binning, azimuth, x, y):

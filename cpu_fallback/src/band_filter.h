@@ -26,7 +26,7 @@ inline void filter_traces(const ScatterJob job, const float* taps, const Piece& 
   const int* const starts = tap_starts.data() + job.taps_before;
   for (Index n = 0; n < count; ++n, filtered += job.bands * job.pitch) {
     const Pair pair = pairs[n];
-    outcomes[n].first_live = input.decode_from(piece, n, true);
+    outcomes[n].first_live = input.decode_from(piece, n);
     const bool live = has_data(job, outcomes[n]);
     for (int k = 0; k < job.image_samples; k += kLanes) {
       const Floats value =

@@ -7,18 +7,6 @@
 // The physics comes after the vector primitives.
 #include "footprint.h"
 
-constexpr unsigned kAllLanes = (1u << kLanes) - 1;
-
-// The next trace, which the processor could not guess. Every loop fetches a little of it: fetched in one
-// loop, it would hold that loop up and overlap with nothing.
-struct Upcoming {
-  const char *at, *last;
-  KERNEL void fetch(int lines) {
-    for (int n = 0; n < lines; ++n) __builtin_prefetch(at + 64 * n, 0, 2);
-    at = lesser(at + 64 * lines, last);
-  }
-};
-
 // For each node of the ray table, two rows with a value for each vector of samples: bounds on the
 // fractions of those samples, and of the one before them.
 struct FractionBounds {
@@ -38,88 +26,148 @@ struct FractionBounds {
   }
 };
 
+// A trace's blocks, from the first that concerns this core to the last. Block n is the samples from edges[n] to
+// edges[n + 1], and goes to the output's trace number targets[n].
+struct Blocks {
+  static constexpr int kOffTheGrid = -1;  // and this core counts it
+  static constexpr int kElsewhere = -2;   // another core adds or counts it
+  const int *edges, *targets;
+  int count;
+
+  KERNEL void fetch() const {
+    constexpr int kInALine = 16;
+    for (int n = 0; n < count + kInALine; n += kInALine) __builtin_prefetch(edges + n), __builtin_prefetch(targets + n);
+  }
+};
+
+// Finds the blocks of a batch of traces, and holds them.
 class BlockEdges {
  public:
+  // Where a trace's blocks are held.
+  struct Receipt {
+    Index first = 0;
+    int count = 0;
+    bool is_elsewhere = false;  // it has blocks, and none concerns this core
+  };
+
   // A bin's key holds its row and column, counted from the source's, in 16 bits each.
   static bool can_take(const Trace& trace) {
     return greater(fabsf(trace.row.span), fabsf(trace.column.span)) < 30000.0f;
   }
 
-  BlockEdges(const StackJob& job, FractionBounds bounds)
-      : bounds_(bounds),
-        pitch_(FractionBounds::pitch(job)),
-        starts_(pitch_),
-        busy_(pitch_ + kLanes),
-        edges_(job.pitch + 2 * kLanes),
-        keys_(edges_.size()) {}
+  BlockEdges(const StackJob& job, FractionBounds bounds, const Window& own)
+      : bounds_(bounds), own_(own), pitch_(FractionBounds::pitch(job)), busy_(pitch_ + kLanes) {}
 
-  int count() const { return count_; }
-  int edge(int n) const { return edges_[n]; }
-  // For each vector of samples, the lanes at which a block starts. The last block's end counts as a start.
-  const unsigned* starts() const { return starts_.data(); }
-
-  KERNEL Bin bin(const Trace& trace, int n) const {
-    const int key = keys_[edges_[n]], column = (short)key;
-    return {trace.row.bin + ((key - column) >> 16), trace.column.bin + column};
+  void clear() { used_ = 0; }
+  Blocks held(const Receipt& receipt) const {
+    return {edges_.data() + receipt.first, targets_.data() + receipt.first, receipt.count};
   }
 
-  __attribute__((noinline)) void find(const Path& shared, int begin, int end, Upcoming& upcoming) {
-    const Path path = shared;
-    Upcoming ahead = upcoming;
-    const Floats row_start = Floats{} + path.trace.row.start, column_start = Floats{} + path.trace.column.start;
-    const Floats row_span = Floats{} + path.trace.row.span, column_span = Floats{} + path.trace.column.span;
-    const auto key_of = [&](Floats fraction) {
-      return (Ints)((Words)whole_below(row_start + fraction * row_span) << 16) +
-             whole_below(column_start + fraction * column_span);
-    };
-
-    // First the vectors that can hold an edge at all.
-    const int first = begin / kLanes, last = end / kLanes, pitch = pitch_;
-    Between between = path.between_nodes;
-    between.stride = 2 * pitch;
-    const float* const lows = bounds_.values + path.trace.node * between.stride;
-    unsigned* const starts = starts_.data();
-    int *const busy = busy_.data(), *next = busy;
-    *next++ = first;
-    for (int c = first + 1; c < last; c += kLanes) {
-      const unsigned unsure = differences(key_of(between(Samples{c}, lows)), key_of(between(Samples{c}, lows + pitch)));
-      next = append_lanes(next, unsure & ((1u << lesser(last - c, kLanes)) - 1), c);
-      store((int*)starts + c, Ints{});
+  // From the vector that holds sample `begin`, to the end of the trace.
+  Receipt find(const Path& path, int begin) {
+    if (begin >= path.job.samples) return {};
+    if (const size_t room = used_ + path.job.samples + 2 * kLanes; edges_.size() < room) {
+      edges_.resize(2 * room);
+      targets_.resize(2 * room);
     }
-    *next = last, next += last > first;
+    int* const targets = targets_.data() + used_;
+    const int count = find_edges(path, list_busy_vectors(path, begin), edges_.data() + used_, targets);
+    keys_to_targets(path, targets, count);
 
-    // Then each of their samples. One that the table cannot place gets its own ray.
-    const float* const slacks = path.node + path.job.pitch;
-    int *const keys = keys_.data(), *const edges = edges_.data(), *edge = edges;
-    for (const int* c = busy; c < next; ++c)
-      for (const float* row : {path.node, slacks, path.node + path.between_nodes.stride})
-        __builtin_prefetch(row + *c * kLanes);
-    Ints earlier{};
-    for (const int* c = busy; c < next; ++c) {
-      const int k = *c * kLanes;
-      ahead.fetch(1);
-      const unsigned from = *c == first ? 1u << (begin - k) : 0, until = *c == last ? 1u << (end - k) : 0;
-      const unsigned inside = -(from | !from) & (until - 1) & kAllLanes;
-      const Floats fraction = path.between_nodes(Samples{k}, path.node), slack = Samples{k}.of(slacks);
-      Ints key = key_of(fraction - slack);
-      store(keys + k, key);
-      if (unsigned doubts = differences(key, key_of(fraction + slack)) & inside; __builtin_expect(doubts, 0)) {
-        for (; doubts; doubts &= doubts - 1)
-          keys[k + lowest_bit(doubts)] = key_of(Floats{} + solve(shared, k + lowest_bit(doubts)))[0];
-        key = load<Ints>(keys + k);
-      }
-      edge = append_lanes(edge, starts[*c] = (differences(key, neighbours(earlier, key)) & inside) | from | until, k);
-      earlier = key;
-    }
-    count_ = edge - edges - 1, upcoming = ahead;
+    int first = 0, last = count;
+    while (first < last && targets[first] == Blocks::kElsewhere) ++first;
+    while (first < last && targets[last - 1] == Blocks::kElsewhere) --last;
+    const Receipt receipt{used_ + first, last - first, first == last};
+    if (!receipt.is_elsewhere) used_ += last + 1;
+    return receipt;
   }
 
  private:
-  __attribute__((noinline)) static float solve(const Path& path, int k) { return path.solve(k); }
+  struct KeyOf {
+    const Floats row_start, row_span, column_start, column_span;
+    KERNEL explicit KeyOf(const Trace& trace)
+        : row_start(Floats{} + trace.row.start),
+          row_span(Floats{} + trace.row.span),
+          column_start(Floats{} + trace.column.start),
+          column_span(Floats{} + trace.column.span) {}
+    KERNEL Ints operator()(Floats fraction) const {
+      return (Ints)((Words)whole_below(row_start + fraction * row_span) << 16) +
+             whole_below(column_start + fraction * column_span);
+    }
+  };
+
+  // Fills busy_ with the vectors that can hold an edge at all, and returns how many there are.
+  KERNEL int list_busy_vectors(const Path& path, int begin) {
+    const KeyOf key_of(path.trace);
+    const int first = begin / kLanes, last = path.job.samples / kLanes;
+    Between between = path.between_nodes;
+    between.stride = 2 * pitch_;
+    const float *const lows = bounds_.values + path.trace.node * between.stride, *const highs = lows + pitch_;
+    int* next = busy_.data();
+    *next++ = first;
+    for (int c = first + 1; c <= last; c += kLanes) {
+      const unsigned unsure = differences(key_of(between(Samples{c}, lows)), key_of(between(Samples{c}, highs)));
+      next = append_lanes(next, unsure & first_lanes(last + 1 - c), c);
+    }
+    return next - busy_.data();
+  }
+
+  // Looks at each sample of the busy vectors. Returns the number of blocks.
+  __attribute__((noinline)) int find_edges(const Path& shared, int busy_count, int* edges, int* keys) const {
+    const Path path = shared;
+    const Between between = path.between_nodes;
+    const KeyOf key_of(path.trace);
+    const float* const slacks = path.node + path.job.pitch;
+    const int end = path.job.samples;
+    const int* const busy = busy_.data();
+    unsigned forced = 1;  // the first sample starts a block
+    int count = 0;
+    Ints earlier{};
+    for (int n = 0; n < busy_count; ++n) {
+      const int k = busy[n] * kLanes;
+      const Floats fraction = between(Samples{k}, path.node), slack = Samples{k}.of(slacks);
+      Ints key = key_of(fraction - slack);
+      if (const unsigned doubts = differences(key, key_of(fraction + slack)); __builtin_expect(doubts, 0))
+        key = with_own_rays(shared, k, key, doubts);
+      const unsigned starts = differences(key, neighbours(earlier, key)) | forced;
+      append_values(keys + count, starts, key);
+      count = append_lanes(edges + count, starts, k) - edges;
+      earlier = key;
+      forced = 0;
+    }
+    while (edges[count - 1] >= end) --count;  // in the padding of the last vector
+    edges[count] = end;
+    return count;
+  }
+
+  // A sample that the table cannot place gets its own ray.
+  __attribute__((noinline)) static Ints with_own_rays(const Path& path, int k, Ints keys, unsigned doubts) {
+    for (const KeyOf key_of(path.trace); doubts; doubts &= doubts - 1)
+      keys[lowest_bit(doubts)] = key_of(Floats{} + path.solve(k + lowest_bit(doubts)))[0];
+    return keys;
+  }
+
+  // In place.
+  KERNEL void keys_to_targets(const Path& path, int* keys, int count) const {
+    const StackJob& job = path.job;
+    const auto is_own = [&](Ints row, Ints column) {
+      return ((Words)(row - own_.row) < own_.rows) & ((Words)(column - own_.column) < own_.columns);
+    };
+    for (int n = 0; n < count; n += kLanes) {
+      const Words key = load<Words>(keys + n);
+      const Ints row = path.trace.row.bin + ((Ints)(key + 0x8000) >> 16);  // a negative column has borrowed from it
+      const Ints column = path.trace.column.bin + ((Ints)(key << 16) >> 16);
+      const Ints nearest_row = clamp(row, Ints{}, Ints{} + (job.rows - 1));
+      const Ints nearest_column = clamp(column, Ints{}, Ints{} + (job.columns - 1));
+      const Words bin = (Words)(row - job.window.row) * job.window.columns + (Words)(column - job.window.column);
+      const Ints not_added = is_own(nearest_row, nearest_column) ? Ints{} + Blocks::kOffTheGrid : Blocks::kElsewhere;
+      store(keys + n, is_own(row, column) ? (Ints)(bin * job.planes + path.trace.plane) : not_added);
+    }
+  }
 
   const FractionBounds bounds_;
+  const Window own_;
   const int pitch_;
-  int count_ = 0;
-  std::vector<unsigned> starts_;
-  std::vector<int> busy_, edges_, keys_;
+  Index used_ = 0;
+  std::vector<int> busy_, edges_, targets_;
 };

@@ -45,8 +45,9 @@ class Gather {
       hold_ends(values, job.samples);
       for (int k = 0; k < job.image_samples; k += kLanes) {
         const Hyperbola<Floats> curve = hyperbola_at(job, per_row, row, Samples{k});
-        if (!any_of(curve.weight != 0.0f)) continue;
-        const Floats value = curve.weight * samples_at(job.sinc, values, job.samples, k, curve.shift);
+        const unsigned wanted = lane_bits(curve.weight != 0.0f);
+        if (!wanted) continue;
+        const Floats value = curve.weight * samples_at(job.sinc, values, job.samples, k, curve.shift, wanted);
         const int some = lesser(kLanes, job.image_samples - k);
         store_some(image + k, load_some(image + k, some) + value, some);
       }

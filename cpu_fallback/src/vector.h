@@ -26,6 +26,10 @@ typedef float Floats __attribute__((vector_size(4 * kLanes)));
 typedef int Ints __attribute__((vector_size(4 * kLanes)));
 typedef unsigned Words __attribute__((vector_size(4 * kLanes)));
 
+// A bit for each lane, and for each of the first `count`, which is not negative.
+constexpr unsigned kAllLanes = (1u << kLanes) - 1;
+KERNEL unsigned first_lanes(int count) { return (1u << lesser(count, kLanes)) - 1; }
+
 template <class Vector> KERNEL Vector load(const void* from) {
   Vector v;
   std::memcpy(&v, from, sizeof v);
@@ -162,6 +166,17 @@ template <class Use> KERNEL void with_look_up(int low, int high, Use use) {
   use([](const float* table, Ints n) { return look_up(table, n); });
 }
 
+// values[lanes], where each of `lanes` is taken modulo kLanes.
+KERNEL Floats rearranged(Floats values, Ints lanes) {
+#if defined(__AVX512F__)
+  return _mm512_maskz_permutexvar_ps(0xffff, (__m512i)lanes, values);
+#elif defined(__AVX2__)
+  return _mm256_permutevar8x32_ps(values, (__m256i)lanes);
+#else
+  return each_lane<Floats>([&](int i) { return values[lanes[i] & (kLanes - 1)]; });
+#endif
+}
+
 KERNEL bool any_of(Ints mask) { return lane_bits(mask) != 0; }
 KERNEL bool none_beyond(Ints x, int limit) {
 #if defined(__AVX512F__)
@@ -253,16 +268,29 @@ template <class Value> KERNEL void add_run(float* to, int begin, int end, Value 
 typedef int LooseInts __attribute__((vector_size(4 * kLanes), aligned(4)));
 KERNEL void store(int* to, Ints v) { *(LooseInts*)to = v; }
 
-// Appends `first + lane` for each lane in `bits`. It may write a whole vector.
+// Appends the value of each lane in `bits`. It may write a whole vector.
+KERNEL int* append_values(int* list, unsigned bits, Ints values) {
+#if defined(__AVX512F__)
+  store(list, (Ints)_mm512_mask_compress_epi32((__m512i)values, bits, (__m512i)values));
+  return list + __builtin_popcount(bits);
+#else
+  for (; bits; bits &= bits - 1) *list++ = values[lowest_bit(bits)];
+  return list;
+#endif
+}
+
+// The same, for the values `first + lane`.
 KERNEL int* append_lanes(int* list, unsigned bits, int first) {
 #if defined(__AVX512F__)
-  store(list, (Ints)_mm512_maskz_compress_epi32(bits, (__m512i)(lane_numbers() + first)));
-  return list + __builtin_popcount(bits);
+  return append_values(list, bits, lane_numbers() + first);
 #else
   for (; bits; bits &= bits - 1) *list++ = first + lowest_bit(bits);
   return list;
 #endif
 }
+
+// Into the second-level cache: the first is too small to hold what is not needed at once.
+KERNEL void fetch_for_later(const void* address) { __builtin_prefetch(address, 0, 2); }
 
 // Zeros that start on a cache line, with a vector of margin before them and two after. Large ones ask
 // for huge pages: a gather's rows would otherwise each need their own address translation.

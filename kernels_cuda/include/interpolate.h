@@ -2,23 +2,36 @@
 #pragma once
 #include "records.h"
 
-// The value at `part` (0 to 1) of the way from tap(0) to tap(1), from tap(-3) to tap(4).
-// It is linear interpolation plus a polynomial correction that vanishes on the samples themselves.
-template <class Weights, class Real, class Tap> KERNEL Real interpolate(const Weights& sinc, Real part, Tap tap) {
-  Real even{}, odd{}, quadratic{}, linear{};
+// A trace from one sample to the next: a straight line, and a polynomial correction that vanishes on both.
+template <class Real> struct Curve {
+  Real start, rise, even, odd, quadratic;
+
+  // The value at `part` (0 to 1) of the way.
+  KERNEL Real at(Real part) const {
+    const Real linear = start + part * rise, u = part - 0.5f;
+    return linear + part * (1.0f - part) * (even + u * (odd + u * quadratic));
+  }
+};
+
+// The curve from tap(0) to tap(1), which depends on tap(-3) to tap(4).
+template <class Weights, class Tap> KERNEL auto curve_through(const Weights& sinc, Tap tap) {
+  Curve<decltype(tap(0))> curve{};
 #ifdef __CUDACC__
 #pragma unroll
 #endif
   for (int j = 0; j < 4; ++j) {
-    const Real before = tap(-j), after = tap(j + 1);
-    const Real sum = after + before, difference = after - before;
-    if (j == 0) linear = before + part * difference;
-    even += sinc.even[j] * sum;
-    odd += sinc.odd[j] * difference;
-    quadratic += sinc.quadratic[j] * sum;
+    const auto before = tap(-j), after = tap(j + 1);
+    const auto sum = after + before, difference = after - before;
+    if (j == 0) curve.start = before, curve.rise = difference;
+    curve.even += sinc.even[j] * sum;
+    curve.odd += sinc.odd[j] * difference;
+    curve.quadratic += sinc.quadratic[j] * sum;
   }
-  const Real u = part - 0.5f;
-  return linear + part * (1.0f - part) * (even + u * (odd + u * quadratic));
+  return curve;
+}
+
+template <class Weights, class Real, class Tap> KERNEL Real interpolate(const Weights& sinc, Real part, Tap tap) {
+  return curve_through(sinc, tap).at(part);
 }
 
 // Sample `k + shift` of a trace whose end samples are held beyond its ends.
