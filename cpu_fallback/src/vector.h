@@ -99,34 +99,41 @@ KERNEL Floats load_some(const float* from, int count) {
 KERNEL void store_some(float* to, Floats v, int count) { std::memcpy(to, &v, 4 * count); }
 #endif
 
-// The processor's estimates and one Newton step are as exact as division, and several times as fast.
-#if defined(__AVX512F__)
-KERNEL Floats inverse(Floats x) {
-  const Floats y = _mm512_maskz_rcp14_ps(0xffff, x);
-  return y + y * (1.0f - x * y);
+// Hides where a value came from. GCC would otherwise broadcast it anew in every turn of a loop.
+KERNEL Floats opaque(Floats x) {
+#if defined(__x86_64__)
+  asm("" : "+v"(x));
+#endif
+  return x;
 }
+
+// The processor's estimates and one Newton step are within two units in the last place. That will do for tapers.
+#if defined(__AVX2__)
+KERNEL Floats nearer_inverse(Floats x, Floats y) { return y + y * (1.0f - x * y); }
+KERNEL Floats nearer_inverse_root(Floats x, Floats y) { return y + 0.5f * y * (1.0f - x * y * y); }
+#endif
+#if defined(__AVX512F__)
+KERNEL Floats quick_inverse(Floats x) { return nearer_inverse(x, _mm512_maskz_rcp14_ps(0xffff, x)); }
+KERNEL Floats quick_inverse_root(Floats x) { return nearer_inverse_root(x, _mm512_maskz_rsqrt14_ps(0xffff, x)); }
+#elif defined(__AVX2__)
+KERNEL Floats quick_inverse(Floats x) { return nearer_inverse(x, _mm256_rcp_ps(x)); }
+KERNEL Floats quick_inverse_root(Floats x) { return nearer_inverse_root(x, _mm256_rsqrt_ps(x)); }
+#else
+KERNEL Floats quick_inverse(Floats x) { return 1.0f / x; }
+KERNEL Floats quick_inverse_root(Floats x) { return 1.0f / root(x); }
+#endif
+
+// These decide which row a sample goes to, so they round alike on every processor. AVX-512 divides slowly, but further
+// steps with fused multiply-adds end on the same bits as a division and a square root.
+#if defined(__AVX512F__)
+KERNEL Floats inverse(Floats x) { return nearer_inverse(x, quick_inverse(x)); }
 KERNEL Floats inverse_root(Floats x) {
-  const Floats y = _mm512_maskz_rsqrt14_ps(0xffff, x);
-  return y + 0.5f * y * (1.0f - x * y * y);
+  const Floats y = quick_inverse_root(x), rough_root = opaque(x * y);
+  return nearer_inverse(rough_root + 0.5f * y * (x - rough_root * rough_root), y);
 }
 #else
 KERNEL Floats inverse(Floats x) { return 1.0f / x; }
 KERNEL Floats inverse_root(Floats x) { return 1.0f / root(x); }
-#endif
-
-// Within two units in the last place, for tapers: these decide no sample's row.
-#if defined(__AVX2__) && !defined(__AVX512F__)
-KERNEL Floats quick_inverse(Floats x) {
-  const Floats y = _mm256_rcp_ps(x);
-  return y + y * (1.0f - x * y);
-}
-KERNEL Floats quick_inverse_root(Floats x) {
-  const Floats y = _mm256_rsqrt_ps(x);
-  return y + 0.5f * y * (1.0f - x * y * y);
-}
-#else
-KERNEL Floats quick_inverse(Floats x) { return inverse(x); }
-KERNEL Floats quick_inverse_root(Floats x) { return inverse_root(x); }
 #endif
 
 KERNEL Ints widen(const unsigned char* bytes) {
@@ -192,14 +199,6 @@ KERNEL Floats pick_anywhere(const float* from, Ints at) {
 #else
   return each_lane<Floats>([&](int i) { return from[at[i]]; });
 #endif
-}
-
-// Hides where a value came from. GCC would otherwise broadcast it anew in every turn of a loop.
-KERNEL Floats opaque(Floats x) {
-#if defined(__x86_64__)
-  asm("" : "+v"(x));
-#endif
-  return x;
 }
 
 KERNEL Ints whole_below(Floats x) {
