@@ -5,6 +5,7 @@ That release is taken from the repository's history, and runs on NumPy.
 
 import io
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -83,6 +84,21 @@ def begun(tmp_path_factory):
 def samples(path):
     with segyio.open(path, ignore_geometry=True) as file:
         return file.trace.raw[:]
+
+
+def test_a_migration_carries_on_without_the_processors_widest_instructions(begun):
+    """NumPy's powers then differ in their last bits. The stored checkpoints of test_released.py go the other way."""
+    wide = [name for name in np.show_config("dicts")["SIMD Extensions"]["found"] if "512" in name or "V4" in name]
+    if not wide:
+        pytest.skip("needs AVX-512")
+    number = list(JOBS).index("migrated")
+    shutil.copytree(begun / f"{number}.sgy.checkpoint", begun / "narrow")
+    words = [sys.executable, "-m", "gpuccp", *JOBS["migrated"].split(), "-o", "narrow.sgy", "--checkpoint", "narrow"]
+    narrow = os.environ | {"NPY_DISABLE_CPU_FEATURES": " ".join(wide)}
+    result = subprocess.run(words, cwd=begun, env=narrow, capture_output=True, text=True)
+    assert "from the checkpoint" in result.stdout, result.stderr
+    expected = samples(begun / f"whole{number}.sgy")
+    np.testing.assert_allclose(samples(begun / "narrow.sgy"), expected, atol=1e-4 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize(("number", "line"), list(enumerate(JOBS.values())), ids=JOBS)

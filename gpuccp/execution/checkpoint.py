@@ -188,8 +188,9 @@ class Checkpoint:
             raise self._refusal("this checkpoint is damaged")
         return Saved(state, arrays)
 
-    def require_same_job(self, saved: Saved, expected: dict[str, str]) -> None:
+    def require_same_job(self, saved: Saved, accepted: list[dict[str, str]]) -> None:
         found = saved.state["fingerprint"]
+        expected = found if found in accepted else accepted[0]
         differing = [name for name in expected | found if expected.get(name) != found.get(name)]
         if "input" in differing:
             raise self._refusal("this checkpoint is of a job with different input")

@@ -87,8 +87,8 @@ class Ledger:
     def _load(self) -> Saved | None:
         if self._checkpoint is None or (saved := self._checkpoint.load()) is None:
             return None
-        expected = self._plan.format1_fingerprint(self._flow) if saved.version == 1 else self._fingerprint
-        self._checkpoint.require_same_job(saved, expected)
+        accepted = self._plan.format1_fingerprints(self._flow) if saved.version == 1 else [self._fingerprint]
+        self._checkpoint.require_same_job(saved, accepted)
         if saved.state["schedule"]["window_bins"] * self._plan.memory(1).each_bin > self._budget / 2:
             raise GpuccpError(
                 f"{self._checkpoint.folder}: was made with more memory. Raise --memory, or give --restart to start "

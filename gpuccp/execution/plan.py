@@ -83,8 +83,8 @@ class Plan(Protocol):
         A value of None is not stored. So a new parameter orphans no checkpoint if it is None by default.
         """
 
-    def format1_fingerprint(self, flow: Flow) -> dict[str, str]:
-        """What a checkpoint of format 1 would hold for this job."""
+    def format1_fingerprints(self, flow: Flow) -> list[dict[str, str]]:
+        """What a checkpoint of format 1 could hold for this job."""
 
     def memory(self, threads: int) -> Needs: ...
 

@@ -90,10 +90,10 @@ class CcpPlan:
             "bin_width": rules.footprint.bin_width,
         }
 
-    def format1_fingerprint(self, flow: Flow) -> dict[str, str]:
-        from .format1 import fingerprint
+    def format1_fingerprints(self, flow: Flow) -> list[dict[str, str]]:
+        from .format1 import fingerprints
 
-        return fingerprint(flow, self)
+        return fingerprints(flow, self)
 
     def memory(self, threads: int) -> Needs:
         rows = (_TABLE_ROWS * len(self.rules.for_each_table) + _WORKING_ROWS) * len(self.offsets)

@@ -191,10 +191,10 @@ class CcspPlan:
             "coverage": self.cell,
         }
 
-    def format1_fingerprint(self, flow: Flow) -> dict[str, str]:
-        from .format1 import fingerprint
+    def format1_fingerprints(self, flow: Flow) -> list[dict[str, str]]:
+        from .format1 import fingerprints
 
-        return fingerprint(flow, self)
+        return fingerprints(flow, self)
 
     @property
     def notes(self) -> dict[str, str]:

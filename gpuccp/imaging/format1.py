@@ -4,7 +4,12 @@ That format hashed a plan's values bit for bit, in a fixed order and with their 
 that order, and the arithmetic is the same to the last bit. Nothing here may be tidied.
 """
 
+import copy
 import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,6 +23,7 @@ from ..acquisition.steps.statics import SIGN_NOTE, Statics
 from ..earth.column_set import ColumnSet, Earth
 from ..formats.headers import Skip
 from .axis import TimeAxis
+from .image_points import LegVelocities
 
 _HEADER = np.dtype(
     [
@@ -31,16 +37,43 @@ _HEADER = np.dtype(
     ]
 )
 _NOTES = "component", "statics", "crossline sensor"
+_KNOTS, _CROWDING = 32, 1.5
+#: The knots at which NumPy's power with AVX-512 is one unit in the last place below the C library's.
+_LOWER_WITH_AVX512 = [7, 28]
 
 
-def fingerprint(flow: Flow, plan: Any) -> dict[str, str]:
-    parameters = hashlib.sha256()
+def fingerprints(flow: Flow, plan: Any) -> list[dict[str, str]]:
+    """One for each kind of processor that may have begun the job."""
     kind = plan.parameters["kind"]
     if kind in ("migration", "CCSP gathers"):
-        _feed(parameters, ["CcspPlan", _scattering_values(flow, plan)])
+        coverage = _centre_and_cell(flow, plan.dimensions)
+        plans = [["CcspPlan", _scattering_values(one, *coverage)] for one in (plan, *_as_made_elsewhere(plan))]
     else:
-        _feed(parameters, ["CcpPlan" if kind == "stack" else "OffsetClassPlan", _stacking_values(plan)])
-    return {"input": _input_digest(flow), "parameters": parameters.hexdigest()}
+        plans = [["CcpPlan" if kind == "stack" else "OffsetClassPlan", _stacking_values(plan)]]
+    of_input = _input_digest(flow)
+    return [{"input": of_input, "parameters": _digest(values)} for values in plans]
+
+
+def _as_made_elsewhere(plan: Any) -> Iterator[Any]:
+    """A migration's knots and its first corner come from powers, whose last bit depends on the processor."""
+    rounded = np.array([math.pow(place, _CROWDING) for place in np.linspace(0, 1, _KNOTS)])
+    with_avx512 = rounded.copy()
+    with_avx512[_LOWER_WITH_AVX512] = np.nextafter(rounded[_LOWER_WITH_AVX512], 0)
+    square = math.pow(plan.bands.ratio, 2)
+    squares = square, np.nextafter(square, 0), np.nextafter(square, np.inf)
+    first, corners = plan.knots[0, 0], plan.bands.corners
+    for powers, divisor in product((rounded, with_avx512), squares):
+        other = copy.copy(plan)
+        other.knots = np.tile(first + (plan.axis.last - first) * powers, (len(plan.columns), 1))
+        other.velocities = replace(plan.velocities, at_knots=LegVelocities.of(plan.columns, other.knots))
+        other.bands = replace(plan.bands, corners=np.array([corners[-1] / divisor, *corners[1:]]))
+        yield other
+
+
+def _digest(values: Any) -> str:
+    digest = hashlib.sha256()
+    _feed(digest, values)
+    return digest.hexdigest()
 
 
 def _feed(digest: Any, value: Any) -> None:
@@ -118,11 +151,10 @@ def _stacking_values(plan: Any) -> list[Any]:
     return [classes.flatten, tables, classes.step, _axis(plan.axis), _grid(plan.grid), classes.count, rule_values]
 
 
-def _scattering_values(flow: Flow, plan: Any) -> list[Any]:
+def _scattering_values(plan: Any, centre: np.ndarray, cell: float) -> list[Any]:
     rules, sampling, bands, knots = plan.rules, plan.sampling, plan.bands, plan.velocities.at_knots
     samples = plan.velocities.at_samples
     velocities = np.concatenate([np.stack([v.vp, v.vs, v.ratio], axis=1) for v in (knots, samples)], axis=2)
-    centre, cell = _centre_and_cell(flow, plan.dimensions)
     points = _grid(plan.points.grid) if plan.points.grid else plan.points.places
     return [
         [plan.axes, bands.ratio, bands.count, cell, centre, bands.corners, sampling.dt, plan.keep, plan.knots[0]],
