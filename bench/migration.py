@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import gpuccp
-from gpuccp.compute.backends import cores
+from gpuccp.compute.threads import cores
 
 from .surveys import DT, LAYOUTS, SAMPLES, UNIFORM, banded_survey, fixed_spread, rolling_survey
 from .timing import GPUCCP, Ratio, medians, process

@@ -14,7 +14,6 @@ from .calling import KernelInput, Team, as_bytes
 from .compiled_conditioning import condition
 from .compiled_scatter import CpuScatterer
 from .compiled_stack import CpuStacker
-from .reference import traces as reference
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 
@@ -37,6 +36,8 @@ def decode(samples: Samples) -> np.ndarray:
     try:
         kernels = _kernels(instruction_sets()[-1])
     except ImportError:
+        from .reference import traces as reference
+
         return reference.decode(samples)
     rows = samples.row_numbers
     values = np.empty((len(rows), samples.words.shape[1]), np.float32)
@@ -51,7 +52,7 @@ class CpuBackend:
     """Compiled kernels on ``threads`` threads, with the widest vector ``instructions`` unless others are named."""
 
     name = "cpu"
-    piece_bytes = 256 << 20
+    piece_bytes = 1 << 30  # the more traces a piece has for each bin, the less often its sums are fetched
     expansion = 1  # the kernels read the samples where they lie
     step_work = 3e9
     held_bytes = 2 << 30
@@ -70,13 +71,15 @@ class CpuBackend:
         Team(self.threads).in_parallel(work, items)
 
     def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        fractions, delays = np.empty((2, levels.size, offsets.size), np.float32)
+        fractions, delays = np.empty((2, offsets.size, levels.size), np.float32)
 
         def trace_some(some: slice) -> None:
-            self.kernels.trace_rays(as_bytes(layers), as_bytes(levels[some]), offsets, fractions[some], delays[some])
+            self.kernels.trace_rays(
+                as_bytes(layers), as_bytes(levels[some]), offsets, fractions[:, some], delays[:, some]
+            )
 
         Team(self.threads).in_slices(trace_some, levels.size)
-        return fractions.T, delays.T
+        return fractions, delays
 
     def free_bytes(self) -> float:
         return np.inf

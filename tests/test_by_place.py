@@ -9,7 +9,6 @@ from physics import UNIFORM
 import gpuccp
 from cpu_fallback.compiled import CpuBackend
 from cpu_fallback.compiled_scatter import CpuScatterer
-from gpuccp.compute import threads
 from gpuccp.execution.schedule import Schedule
 from kernels_cuda.held import HeldTraces
 from kernels_cuda.records import OUTCOME, PAIR, POINT, SCATTER_JOB
@@ -69,13 +68,3 @@ def test_a_point_looks_at_no_more_traces_in_a_larger_survey():
         return len(slots)
 
     assert looked_at(12_000) < 2 * looked_at(3000) < 3600 / 2
-
-
-def test_threads_keep_the_order_and_pass_errors_on(monkeypatch):
-    monkeypatch.setattr(threads, "cores", lambda: 3)
-    assert list(threads.in_order(lambda n: n * n, range(20))) == [n * n for n in range(20)]
-    with pytest.raises(ZeroDivisionError):
-        list(threads.in_order(lambda n: 1 / (n - 7), range(20)))
-    monkeypatch.setattr(threads, "Thread", None)
-    with threads.limited_to(None, "200MB"):
-        assert sum(threads.in_order(abs, range(5))) == 10

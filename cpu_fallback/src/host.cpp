@@ -8,12 +8,18 @@ namespace nb = nanobind;
 
 namespace {
 
+// Letting go of many pages takes long enough to hold up the other threads.
+void unmap_file(void* region) noexcept {
+  const nb::gil_scoped_release released;
+  mapping::unmap(*(mapping::Region*)region);
+}
+
 // A read-only array that keeps the mapping alive, or None.
 nb::object map_file(int descriptor, int64_t offset, size_t size, uint64_t reader) {
   const size_t skipped = offset % mapping::page_bytes;
   mapping::Region* region = mapping::map(descriptor, offset - skipped, size + skipped, reader);
   if (!region) return nb::none();
-  const nb::capsule owner(region, [](void* own) noexcept { mapping::unmap(*(mapping::Region*)own); });
+  const nb::capsule owner(region, unmap_file);
   const uint8_t* first = (const uint8_t*)region->start.load() + skipped;
   return nb::cast(nb::ndarray<nb::numpy, const uint8_t, nb::ndim<1>>(first, {size}, owner));
 }

@@ -25,19 +25,24 @@ void condition_into(Bytes job_bytes, Bytes turns, Bytes mirrors, const Input& in
   conditioner.run(piece, records<const Onset>(onsets, piece.count), out.data());
 }
 
-// Fills (levels, offsets) arrays.
-void trace_rays(Bytes layers, Bytes level_bytes, Array<const float> offsets, Array<float> fractions,
-                Array<float> delays) {
+using ByOffsetAndLevel = nb::ndarray<float, nb::ndim<2>, nb::device::cpu>;
+
+void trace_rays(Bytes layers, Bytes level_bytes, Array<const float> offsets, ByOffsetAndLevel fraction_array,
+                ByOffsetAndLevel delay_array) {
   const FlushDenormals flush;
-  const Index count = offsets.size(), level_count = fractions.shape(0);
+  const auto fractions = fraction_array.view(), delays = delay_array.view();
+  const Index count = offsets.size(), level_count = fractions.shape(1);
   const Level* levels = records<const Level>(level_bytes, level_count);
-  for (Index k = 0; k < level_count; ++k)
-    for (Index i = 0; i < count; i += kLanes) {
-      const int some = lesser<Index>(kLanes, count - i);
-      const auto ray = trace_ray((const Layer*)layers.data(), levels[k], load_some(offsets.data() + i, some));
-      store_some(fractions.data() + k * count + i, ray.fraction, some);
-      store_some(delays.data() + k * count + i, ray.delay, some);
+  for (Index first = 0; first < count; first += kLanes) {
+    const int some = lesser<Index>(kLanes, count - first);
+    for (Index k = 0; k < level_count; ++k) {
+      const auto ray = trace_ray((const Layer*)layers.data(), levels[k], load_some(offsets.data() + first, some));
+      for (int lane = 0; lane < some; ++lane) {
+        fractions(first + lane, k) = ray.fraction[lane];
+        delays(first + lane, k) = ray.delay[lane];
+      }
     }
+  }
 }
 
 }  // namespace

@@ -12,7 +12,7 @@ from ..acquisition.arguments import SurveyLike, as_flow
 from ..acquisition.flow import Flow
 from ..acquisition.grid import Grid
 from ..acquisition.gridding import GridRequest
-from ..compute.backends import cores
+from ..compute.threads import cores
 from ..earth.arguments import ModelLike, as_earth
 from ..earth.site import Site
 from ..errors import GpuccpError, require_choice, require_positive, warn

@@ -11,10 +11,10 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from cpu_fallback.compiled import CpuBackend
-from cpu_fallback.reference import NumpyBackend
 from kernels_cuda.records import Samples, ScatterTables, StackTables
 
 from ..errors import GpuccpError, require_choice, require_positive, warn
+from .threads import cores
 
 BackendName = Literal["auto", "cuda", "cpu", "numpy"]
 
@@ -86,14 +86,6 @@ class Unavailable(GpuccpError):
     """A back end that this machine or installation lacks, as opposed to one that is broken."""
 
 
-def cores() -> int:
-    """How many this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    count = os.cpu_count()
-    return 1 if count is None else count
-
-
 def _cpu(threads: int | None) -> Backend:
     try:
         return CpuBackend(cores() if threads is None else threads)
@@ -102,6 +94,12 @@ def _cpu(threads: int | None) -> Backend:
             "The cpu back end was not compiled for this processor when gpuccp was installed. Install GCC or "
             "Clang and Python's headers, then reinstall gpuccp with pip's --no-cache-dir; or use --backend numpy."
         ) from error
+
+
+def _numpy() -> Backend:
+    from cpu_fallback.reference import NumpyBackend
+
+    return NumpyBackend()
 
 
 def _require_driver_and_cupy() -> None:
@@ -181,7 +179,7 @@ def named_backend(name: str, threads: int | None = None, device: int | None = No
         return _cuda(device)
     if name == "cpu":
         return _cpu(threads)
-    return NumpyBackend()
+    return _numpy()
 
 
 #: Runs a back end on a small case, and says what is wrong with it, if anything.
@@ -240,4 +238,4 @@ def cpu_or_numpy(threads: int | None) -> Backend:
         return _cpu(threads)
     except Unavailable:
         warn("Running on NumPy, which is slow: gpuccp was installed without a compiler. See gpuccp doctor.")
-        return NumpyBackend()
+        return _numpy()

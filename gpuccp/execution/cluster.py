@@ -12,7 +12,7 @@ from typing import Any
 from kernels_cuda.records import ceil_div
 
 from .. import __version__
-from ..compute.backends import cores
+from ..compute.threads import cores
 from ..errors import GpuccpError, warn
 from .feeding import Job
 from .ledger import Ledger

@@ -14,6 +14,7 @@ from ..acquisition.pieces import Piece, take
 from ..acquisition.steps.conditioning import Conditioner
 from ..compute.arrays import require_current_device
 from ..compute.backends import Backend, Scatterer, Stacker
+from ..compute.threads import one_ahead
 from ..errors import BadSamples
 from ..formats.headers import is_live
 from ..wording import listing, plural
@@ -88,7 +89,6 @@ class Feed(ABC):
 
     def _wanted(self, number: int) -> Iterator[_Wanted]:
         plan, window, piece = self._job.plan, self._window, self._job.pieces[number]
-        self._partial.fates[number] = np.zeros(len(piece), FATE_TYPE)
         done = 0
         for part in piece.split(self._most):
             headers = part.headers()
@@ -119,19 +119,24 @@ class Feed(ABC):
                 f"{plural('trace', len(bad))} {listing(take(piece.numbers, bad) + 1)}. Give --skip-bad to leave such "
                 "traces out, or raise --largest-sample."
             )
-        self._partial.fates[wanted.number][wanted.rows] |= found
+        self._partial.fates.setdefault(wanted.number, np.zeros(len(piece), FATE_TYPE))[wanted.rows] |= found
 
 
 class StackFeed(Feed):
+    _stacker: Stacker
+
     def __init__(self, job: Job, backend: Backend, window: Window, after_each: AfterEach | None) -> None:
         super().__init__(job, backend, window, after_each)
-        self._stacker: Stacker = job.plan.accumulator(backend, window)
+        self._backend = backend
         self._waiting: deque[_Wanted] = deque()  # whose outcomes are still to come
 
     def run(self, units: Sequence[Unit], finish: bool) -> Partial:
+        # A piece's records are made while the one before it is stacked, and the first's while the tables are made.
+        pieces = one_ahead(list(self._wanted(unit.piece)) for unit in units)
+        self._stacker = self._job.plan.accumulator(self._backend, self._window)
         try:
-            for unit in units:
-                for wanted in self._wanted(unit.piece):
+            for unit, parts in zip(units, pieces, strict=True):
+                for wanted in parts:
                     self._waiting.append(wanted)
                     self._account(self._stacker.add(self._samples_of(wanted), wanted.records))
                 self._done([unit])

@@ -11,12 +11,12 @@ from ..compute.backends import (
     BackendName,
     Check,
     choose_backend,
-    cores,
     could_use_gpu,
     cpu_or_numpy,
     has_tried_gpu,
 )
 from ..compute.memory import free_memory, in_words, parse_size
+from ..compute.threads import cores
 from ..errors import GpuccpError, require_choice, warn
 from ..formats.output import PathLike
 from .checkpoint import began_in, usable_folder

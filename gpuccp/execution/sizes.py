@@ -34,7 +34,7 @@ def piece_traces(like: Piece, plan: Plan, backend: Backend | None, budget: int) 
     share = _FOR_TRACES * (1 - _FOR_HELD) if plan.migrates else _FOR_TRACES
     on_host = share * budget / (trace * expansion + trace + for_steps + _RECORDS)
     most = held_traces(like, plan, backend, budget) if plan.migrates else _MOST_TRACES
-    return max(int(min(preferred / trace, on_host, on_device / (trace + for_steps), most)), 1)
+    return max(int(min(min(preferred, on_device) / (trace + for_steps), on_host, most)), 1)
 
 
 def held_traces(like: Piece, plan: Plan, backend: Backend | None, budget: int) -> int:

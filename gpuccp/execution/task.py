@@ -47,6 +47,6 @@ def run_in_parts(
         for array, values in zip(whole.arrays, part.arrays, strict=True):
             array[section.within(window).cut] = to_host(values)
         whole.samples += part.samples
-        whole.fates = {piece: found | whole.fates.get(piece, 0) for piece, found in part.fates.items()}
+        whole.fates |= {piece: found | whole.fates.get(piece, 0) for piece, found in part.fates.items()}
         del part, values
     return whole

@@ -25,6 +25,7 @@ _INTERVALS, _AMONG_PLACES, _COARSE = 512, 256, 128
 _TABLE_ROWS = 3  # at each node: FRACTION, SLACK and SHIFT
 _WORKING_ROWS = 5  # more, while one place's are worked out
 _TABLE_PADDING, _OUTPUT_PADDING = 48, 32  # samples in a row
+_NODES_IN_CACHE = 16
 _ROUNDING = 1 + 1e-6  # offsets often fall exactly on a limit in textbook geometries: keep those
 
 
@@ -231,7 +232,9 @@ class CcpPlan:
 
 def _bound_interpolation(rays: np.ndarray) -> None:
     """Fill in the slack. Half a second difference bounds the error of linear interpolation, even across a kink."""
-    bends = np.abs(np.diff(rays[:, FRACTION], 2, axis=0)) / 2
-    slack = rays[:, SLACK]
-    slack[:-2] = bends
-    np.maximum(slack[1:-1], bends, out=slack[1:-1])
+    fractions, slack = rays[:, FRACTION], rays[:, SLACK]
+    for start in range(0, len(rays) - 2, _NODES_IN_CACHE):
+        bends = np.abs(np.diff(fractions[start : start + _NODES_IN_CACHE + 2], 2, axis=0)) / 2
+        for first in (start, start + 1):  # a bend counts for the interval on either side of it
+            beside = slack[first : first + len(bends)]
+            np.maximum(beside, bends, out=beside)
