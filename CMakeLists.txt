@@ -13,6 +13,7 @@ if(NOT Python_FOUND OR MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   return()
 endif()
 find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
 
 set(kernel_sources cpu_fallback/src/module.cpp cpu_fallback/src/stacking.cpp cpu_fallback/src/migration.cpp)
 
@@ -20,6 +21,7 @@ set(kernel_sources cpu_fallback/src/module.cpp cpu_fallback/src/stacking.cpp cpu
 function(add_kernels name)
   nanobind_add_module(${name} NOMINSIZE ${kernel_sources})
   target_include_directories(${name} PRIVATE kernels_cuda/include)
+  target_link_libraries(${name} PRIVATE Threads::Threads)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   target_compile_options(${name} PRIVATE -O3 -fno-math-errno -fno-trapping-math -Wall ${ARGN})
   install(TARGETS ${name} LIBRARY DESTINATION cpu_fallback)

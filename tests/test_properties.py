@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from physics import LAYERS, SLOW_LAYER, UNIFORM, assert_same_image, scattered
+from physics import LAYERS, SLOW_LAYER, UNIFORM, assert_same_image, ones, scattered
 
 from cpu_fallback.compiled import CpuBackend
 from gpuccp import Grid, Layout, Survey, VelocityModel, stack
@@ -74,13 +74,25 @@ def test_thread_count_does_not_change_a_bit(seed, model, threads, method):
 
 @pytest.mark.parametrize("nmo", ["exact", "none"])
 def test_nor_does_it_where_the_sums_outgrow_the_cache(nmo):
-    """The kernel then takes its traces a part of the grid at a time, and in several batches."""
+    """The kernel then takes its traces a part of the grid at a time, and threads take over parts of each other's."""
     survey = scattered(9000, 600)
-    one, *others = (stack(survey, LAYERS, bin=20, nmo=nmo, backend="cpu", threads=n) for n in (1, 2, 7))
+    one, *others = (stack(survey, LAYERS, bin=20, nmo=nmo, backend="cpu", threads=n) for n in (1, 2, 7, 40))
     for many in others:
         assert (one.data == many.data).all()
         assert (one.fold == many.fold).all()
     assert one.fold.sum() == one.report.samples_used
+
+
+def test_a_piece_with_too_many_blocks_to_hold_is_stacked_whole():
+    """Each trace crosses about a hundred bins, so the kernel takes them in several batches."""
+    sources = np.arange(9000) / 9
+    survey = ones(sources, sources + 901, samples=300)
+    blocks, samples = (
+        stack(survey, UNIFORM, bin=3, nmo="none", backend="cpu", method=method) for method in ("blocks", "samples")
+    )
+    assert blocks.fold.sum() == 9000 * 300
+    assert np.abs(blocks.fold - samples.fold).sum() < 1e-4 * blocks.fold.sum()  # some fall on an edge, to rounding
+    assert (blocks.data[blocks.fold > 0] == 1).all()
 
 
 @few

@@ -1,4 +1,4 @@
-// What the kernels' Python bindings share. Every kernel runs on the calling thread, without the GIL.
+// What the kernels' Python bindings share. Every kernel runs without the GIL.
 #pragma once
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>

@@ -1,6 +1,6 @@
 // Adding a trace's blocks to their bins on one core.
 #pragma once
-#include "block_edges.h"
+#include "block_lists.h"
 #include "moveout.h"
 
 struct StackOutput {

@@ -3,9 +3,7 @@
 #pragma once
 #include <vector>
 
-#include "vector.h"
-// The physics comes after the vector primitives.
-#include "footprint.h"
+#include "block_lists.h"
 
 // For each node of the ray table, two rows with a value for each vector of samples: bounds on the
 // fractions of those samples, and of the one before them.
@@ -26,60 +24,20 @@ struct FractionBounds {
   }
 };
 
-// A trace's blocks, from the first that concerns this core to the last. Block n is the samples from edges[n] to
-// edges[n + 1], and goes to the output's trace number targets[n].
-struct Blocks {
-  static constexpr int kOffTheGrid = -1;  // and this core counts it
-  static constexpr int kElsewhere = -2;   // another core adds or counts it
-  const int *edges, *targets;
-  int count;
-
-  KERNEL void fetch() const {
-    constexpr int kInALine = 16;
-    for (int n = 0; n < count + kInALine; n += kInALine) __builtin_prefetch(edges + n), __builtin_prefetch(targets + n);
-  }
-};
-
-// Finds the blocks of a batch of traces, and holds them.
 class BlockEdges {
  public:
-  // Where a trace's blocks are held.
-  struct Receipt {
-    Index first = 0;
-    int count = 0;
-    bool is_elsewhere = false;  // it has blocks, and none concerns this core
-  };
+  BlockEdges(const StackJob& job, FractionBounds bounds)
+      : bounds_(bounds),
+        pitch_(FractionBounds::pitch(job)),
+        busy_(pitch_ + kLanes),
+        edges_(job.samples + 2 * kLanes),
+        keys_(edges_.size()) {}
 
-  // A bin's key holds its row and column, counted from the source's, in 16 bits each.
-  static bool can_take(const Trace& trace) {
-    return greater(fabsf(trace.row.span), fabsf(trace.column.span)) < 30000.0f;
-  }
-
-  BlockEdges(const StackJob& job, FractionBounds bounds, const Window& own)
-      : bounds_(bounds), own_(own), pitch_(FractionBounds::pitch(job)), busy_(pitch_ + kLanes) {}
-
-  void clear() { used_ = 0; }
-  Blocks held(const Receipt& receipt) const {
-    return {edges_.data() + receipt.first, targets_.data() + receipt.first, receipt.count};
-  }
-
-  // From the vector that holds sample `begin`, to the end of the trace.
-  Receipt find(const Path& path, int begin) {
+  // The blocks from the vector that holds sample `begin`, to the end of the trace.
+  KERNEL BlockList find(const Path& path, int begin, BlockStore& store) {
     if (begin >= path.job.samples) return {};
-    if (const size_t room = used_ + path.job.samples + 2 * kLanes; edges_.size() < room) {
-      edges_.resize(2 * room);
-      targets_.resize(2 * room);
-    }
-    int* const targets = targets_.data() + used_;
-    const int count = find_edges(path, list_busy_vectors(path, begin), edges_.data() + used_, targets);
-    keys_to_targets(path, targets, count);
-
-    int first = 0, last = count;
-    while (first < last && targets[first] == Blocks::kElsewhere) ++first;
-    while (first < last && targets[last - 1] == Blocks::kElsewhere) --last;
-    const Receipt receipt{used_ + first, last - first, first == last};
-    if (!receipt.is_elsewhere) used_ += last + 1;
-    return receipt;
+    const int count = find_edges(path, list_busy_vectors(path, begin), edges_.data(), keys_.data());
+    return store.keep(edges_.data(), keys_.data(), count);
   }
 
  private:
@@ -91,8 +49,8 @@ class BlockEdges {
           column_start(Floats{} + trace.column.start),
           column_span(Floats{} + trace.column.span) {}
     KERNEL Ints operator()(Floats fraction) const {
-      return (Ints)((Words)whole_below(row_start + fraction * row_span) << 16) +
-             whole_below(column_start + fraction * column_span);
+      return key_of_bin(whole_below(row_start + fraction * row_span),
+                        whole_below(column_start + fraction * column_span));
     }
   };
 
@@ -147,27 +105,7 @@ class BlockEdges {
     return keys;
   }
 
-  // In place.
-  KERNEL void keys_to_targets(const Path& path, int* keys, int count) const {
-    const StackJob& job = path.job;
-    const auto is_own = [&](Ints row, Ints column) {
-      return ((Words)(row - own_.row) < own_.rows) & ((Words)(column - own_.column) < own_.columns);
-    };
-    for (int n = 0; n < count; n += kLanes) {
-      const Words key = load<Words>(keys + n);
-      const Ints row = path.trace.row.bin + ((Ints)(key + 0x8000) >> 16);  // a negative column has borrowed from it
-      const Ints column = path.trace.column.bin + ((Ints)(key << 16) >> 16);
-      const Ints nearest_row = clamp(row, Ints{}, Ints{} + (job.rows - 1));
-      const Ints nearest_column = clamp(column, Ints{}, Ints{} + (job.columns - 1));
-      const Words bin = (Words)(row - job.window.row) * job.window.columns + (Words)(column - job.window.column);
-      const Ints not_added = is_own(nearest_row, nearest_column) ? Ints{} + Blocks::kOffTheGrid : Blocks::kElsewhere;
-      store(keys + n, is_own(row, column) ? (Ints)(bin * job.planes + path.trace.plane) : not_added);
-    }
-  }
-
   const FractionBounds bounds_;
-  const Window own_;
   const int pitch_;
-  Index used_ = 0;
-  std::vector<int> busy_, edges_, targets_;
+  std::vector<int> busy_, edges_, keys_;
 };

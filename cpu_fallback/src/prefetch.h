@@ -4,6 +4,18 @@
 
 #include "vector.h"
 
+// Samples are used once. AMD's processors can be told so, and then keep the sums in their caches instead. Intel's would
+// take the hint to mean the first-level cache alone, which is too small.
+inline bool can_fetch_for_one_use() {
+#if defined(__x86_64__)
+  __builtin_cpu_init();
+  return __builtin_cpu_is("amd");
+#else
+  return false;
+#endif
+}
+inline const bool kFetchesForOneUse = can_fetch_for_one_use();
+
 // Several loops each fetch a little of it. Fetched in one loop, it would hold that loop up and overlap with nothing.
 class Upcoming {
  public:
@@ -21,7 +33,10 @@ class Upcoming {
  private:
   static constexpr int kLineBytes = 64;
   KERNEL void fetch(int bytes) {
-    fetch_for_later((const void*)next_);
+    if (kFetchesForOneUse)
+      fetch_for_one_use((const void*)next_);
+    else
+      fetch_for_later((const void*)next_);
     next_ += bytes;
   }
   uintptr_t next_, end_;

@@ -1,102 +1,75 @@
-// CCP stacking on one core, into the strip of the grid that it owns.
+// CCP stacking. A thread adds only to the strip of the grid that it owns.
 #pragma once
 #include "block_adder.h"
-#include "trace_order.h"
+#include "strips.h"
+// The physics comes after the vector primitives.
+#include "footprint.h"
 
-// Everything about a stack that is the same for all traces.
-struct StackSetup {
-  StackJob job;
-  StackTables tables;
-  FractionBounds bounds;
-  bool per_sample;
-};
-
-// Takes a batch of traces at a time: it finds the blocks of them all, and then reads and adds their samples.
 class StripStacker {
  public:
-  StripStacker(const StackSetup& setup, const Window& own, const StackOutput& out, const Piece& piece,
-               const Trace* traces)
+  StripStacker(const StackSetup& setup, const StackOutput& out, const Piece& piece, const Trace* traces)
       : setup_(setup),
         job_(setup.job),
-        own_(own),
         out_(out),
         piece_(piece),
         traces_(traces),
         input_(job_.input_samples),
-        edges_(job_, setup.bounds, own),
-        corrector_(job_) {}
+        corrector_(job_),
+        targets_(job_.samples + 2 * kLanes) {}
 
-  void add(const TraceOrder& order) {
+  // Now and then it offers the rest to `strips`, which may give a part to another thread.
+  void add(const Itinerary& itinerary, Strip strip, Strips& strips) {
     const FlushDenormals flush;
-    for (int n = 0; n < order.batches(); ++n) {
-      find_blocks(order.batch(n));
+    while (strip.next < itinerary.size()) {
+      strips.offer(strip);
+      own_ = strip.own;
+      wanted_.clear();
+      for (; strip.next < itinerary.size() && wanted_.size() < kTracesBetweenOffers; ++strip.next) {
+        itinerary.fetch(strip.next + kVisitsAhead);
+        if (itinerary[strip.next].box.meets(own_)) wanted_.push_back(&itinerary[strip.next]);
+      }
       add_wanted();
     }
   }
 
  private:
-  static constexpr int kRecordsAhead = 4;  // traces, by which their records are fetched early
-
-  struct Wanted {
-    int number;
-    Blocks blocks;
-  };
-
-  // Where a sample may go to several bins or finds its own, there is no list of blocks.
-  bool is_direct(const Trace& trace) const {
-    return setup_.per_sample || job_.footprint.shape != kOwnBin || !BlockEdges::can_take(trace);
-  }
-
-  KERNEL void fetch_record(int number) const {
-    __builtin_prefetch(traces_ + number);
-    __builtin_prefetch(traces_[number].blends + 1);
-  }
-
-  // Fills wanted_ with the traces that have anything for this strip.
-  __attribute__((noinline)) void find_blocks(const Batch batch) {
-    edges_.clear();
-    receipts_.assign(batch.count, {});
-    for (int n = 0; n < batch.count; ++n) {
-      fetch_record(batch.numbers[batch.by_offset[lesser(n + kRecordsAhead, batch.count - 1)]]);
-      const int place = batch.by_offset[n];
-      const Path path{job_, setup_.tables, traces_ + batch.numbers[place], 0};
-      if (is_direct(path.trace)) continue;
-      const auto is_unmuted = [&](Samples at) { return at.of(path.mute) >= path.trace.offset; };
-      receipts_[place] = edges_.find(path, job_.moveout ? VectorFind{}(0, job_.samples, is_unmuted) : 0);
-    }
-    wanted_.clear();
-    for (int place = 0; place < batch.count; ++place)
-      if (!receipts_[place].is_elsewhere) wanted_.push_back({batch.numbers[place], edges_.held(receipts_[place])});
-  }
+  static constexpr size_t kTracesBetweenOffers = 256;
+  static constexpr int kVisitsAhead = 16, kRecordsAhead = 4;  // traces, by which these are fetched early
 
   __attribute__((noinline)) void add_wanted() {
     const int count = wanted_.size();
     for (int n = 0; n < count; ++n) {
-      const int later = wanted_[lesser(n + kRecordsAhead, count - 1)].number;
-      fetch_record(later);
-      __builtin_prefetch(out_.outcomes + later);
-      __builtin_prefetch(piece_.rows + later);
-      const Wanted& next = wanted_[lesser(n + 1, count - 1)];
-      next.blocks.fetch();
-      Upcoming upcoming(piece_.trace(next.number), job_.input_samples);
-      add_trace(wanted_[n], upcoming);
+      const Visit& later = *wanted_[lesser(n + kRecordsAhead, count - 1)];
+      fetch_record(traces_[later.number]);
+      __builtin_prefetch(out_.outcomes + later.number);
+      __builtin_prefetch(piece_.rows + later.number);
+      later.blocks.fetch();
+      Upcoming upcoming(piece_.trace(wanted_[lesser(n + 1, count - 1)]->number), job_.input_samples);
+      add_trace(*wanted_[n], upcoming);
       upcoming.fetch_rest();
     }
   }
 
-  KERNEL void add_trace(const Wanted& wanted, Upcoming& upcoming) {
-    fetch_block_ends(wanted.blocks, out_, job_.output_pitch);
-    const int first_live = input_.decode_from(piece_, wanted.number, upcoming);
-    Outcome& outcome = out_.outcomes[wanted.number];
-    __atomic_store_n(&outcome.first_live, first_live, __ATOMIC_RELAXED);
-    if (first_live == kUnusable) return;
+  KERNEL void add_trace(const Visit& visit, Upcoming& upcoming) {
+    const Trace& trace = traces_[visit.number];
+    const Blocks blocks = Blocks::of(visit.blocks, job_, trace, own_, targets_.data());
+    fetch_block_ends(blocks, out_, job_.output_pitch);
+    Outcome counts{input_.decode_from(piece_, visit.number, upcoming)};
+    if (counts.first_live != kUnusable) {
+      const Path path{job_, setup_.tables, &trace, counts.first_live};
+      if (setup_.is_direct(trace))
+        add_directly(path, upcoming, counts);
+      else if (blocks.count)
+        BlockAdder(path, blocks, out_, counts).add(input_.samples(), corrector_, upcoming);
+    }
+    if (visit.box.lies_within(own_))
+      out_.outcomes[visit.number] = counts;
+    else
+      add_to_shared(out_.outcomes[visit.number], counts);
+  }
 
-    const Path path{job_, setup_.tables, traces_ + wanted.number, first_live};
-    Outcome counts{};
-    if (is_direct(path.trace))
-      add_directly(path, upcoming, counts);
-    else if (wanted.blocks.count)
-      BlockAdder(path, wanted.blocks, out_, counts).add(input_.samples(), corrector_, upcoming);
+  KERNEL static void add_to_shared(Outcome& outcome, const Outcome& counts) {
+    __atomic_store_n(&outcome.first_live, counts.first_live, __ATOMIC_RELAXED);
     for (int Outcome::* count : {&Outcome::landed, &Outcome::missed, &Outcome::unshared})
       if (counts.*count) __atomic_fetch_add(&(outcome.*count), counts.*count, __ATOMIC_RELAXED);
   }
@@ -121,16 +94,29 @@ class StripStacker {
 
   const StackSetup& setup_;
   const StackJob job_;
-  const Window own_;
   const StackOutput out_;
   const Piece piece_;
   const Trace* const traces_;
+  Window own_;
   TraceBuffer input_;
-  BlockEdges edges_;
   Corrector corrector_;
-  std::vector<BlockEdges::Receipt> receipts_;
-  std::vector<Wanted> wanted_;
+  std::vector<int> targets_;
+  std::vector<const Visit*> wanted_;
 };
+
+// A batch at a time, the threads find the blocks of every trace, and then read and add their samples.
+inline void stack_piece(const StackSetup& setup, const StackOutput& out, const Piece& piece, const Trace* traces,
+                        int threads) {
+  for (int first = 0; first < piece.count;) {
+    const Itinerary itinerary(setup, traces, first, piece.count, threads);
+    Strips strips(itinerary, setup.job.window, threads);
+    on_threads(threads, [&](int) {
+      StripStacker stacker(setup, out, piece, traces);
+      strips.serve([&](const Strip& strip) { stacker.add(itinerary, strip, strips); });
+    });
+    first += itinerary.size();
+  }
+}
 
 // Fold steps become fold, and sums become means.
 inline void normalise(float* sums, int* fold, Index bins, int pitch) {

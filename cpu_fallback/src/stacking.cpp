@@ -13,8 +13,8 @@ void bound_fractions(Bytes job, Array<const float> rays, Array<float> bounds) {
 
 void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays, Array<const float> mute,
            Array<const float> radii, Array<const float> bounds, bool per_sample, const Input& input, Bytes trace_bytes,
-           Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float low_fraction, float high_fraction,
-           float deep_fraction, Bytes window) {
+           Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float least_fraction, float greatest_fraction,
+           float deep_fraction, int threads) {
   const StackJob job = *records<const StackJob>(job_bytes, 1);
   const StackTables tables{(const Layer*)layers.data(), records<const Level>(levels, job.samples), rays.data(),
                            mute.data(), radii.data()};
@@ -23,12 +23,10 @@ void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays,
           "the output has the wrong shape");
   require(sums.size() / job.output_pitch <= INT32_MAX, "the output has too many traces");
   const Piece piece = piece_of(input, job.input_samples);
-  const Trace* traces = records<const Trace>(trace_bytes, piece.count);
-  const Window own = *records<const Window>(window, 1);
-  const TraceOrder order(job, own, traces, piece.count, rays.shape(0), {low_fraction, high_fraction, deep_fraction});
+  const Fractions fractions{least_fraction, greatest_fraction, deep_fraction};
+  const StackSetup setup{job, tables, (Index)rays.shape(0), {bounds.data()}, fractions, per_sample};
   const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, piece.count)};
-  const StackSetup setup{job, tables, {bounds.data()}, per_sample};
-  StripStacker(setup, own, out, piece, traces).add(order);
+  stack_piece(setup, out, piece, records<const Trace>(trace_bytes, piece.count), threads);
 }
 
 void normalise_bins(Array<float> sums, Array<int> fold) {

@@ -184,6 +184,11 @@ KERNEL Floats rearranged(Floats values, Ints lanes) {
 #endif
 }
 
+KERNEL int least_lane(Ints x) {
+  for (int away = kLanes / 2; away; away /= 2) x = lesser(x, (Ints)rearranged((Floats)x, lane_numbers() ^ away));
+  return x[0];
+}
+
 KERNEL bool any_of(Ints mask) { return lane_bits(mask) != 0; }
 KERNEL bool none_beyond(Ints x, int limit) {
 #if defined(__AVX512F__)
@@ -290,24 +295,32 @@ KERNEL int* append_lanes(int* list, unsigned bits, int first) {
 
 // Into the second-level cache: the first is too small to hold what is not needed at once.
 KERNEL void fetch_for_later(const void* address) { __builtin_prefetch(address, 0, 2); }
+KERNEL void fetch_for_one_use(const void* address) { __builtin_prefetch(address, 0, 0); }
 
-// Zeros that start on a cache line, with a vector of margin before them and two after. Large ones ask
-// for huge pages: a gather's rows would otherwise each need their own address translation.
+using Memory = std::unique_ptr<void, void (*)(void*)>;
+constexpr size_t kHugePage = 2 << 20;
+
+// It starts on a cache line. Large amounts ask for huge pages, which save address translations and page faults.
+inline Memory aligned_memory(size_t bytes) {
+  const size_t alignment = bytes > kHugePage / 4 ? kHugePage : 64, size = (bytes + alignment - 1) & -alignment;
+  Memory memory(std::aligned_alloc(alignment, size), std::free);
+  if (!memory) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+  if (alignment == kHugePage) madvise(memory.get(), size, MADV_HUGEPAGE);
+#endif
+  return memory;
+}
+
+// Zeros that start on a cache line, with a vector of margin before them and two after.
 class AlignedFloats {
  public:
-  explicit AlignedFloats(Index count) {
-    const size_t alignment = count > 1 << 17 ? 2 << 20 : 64, size = (4 * (count + 48) + alignment) & -alignment;
-    storage_.reset((float*)std::aligned_alloc(alignment, size));
-    if (!storage_) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-    if (alignment > 64) madvise(storage_.get(), size, MADV_HUGEPAGE);
-#endif
-    std::fill_n(storage_.get(), count + 48, 0.0f);
+  explicit AlignedFloats(Index count) : storage_(aligned_memory(sizeof(float) * (count + 48))) {
+    std::fill_n((float*)storage_.get(), count + 48, 0.0f);
   }
-  float* data() { return storage_.get() + 16; }
+  float* data() { return (float*)storage_.get() + 16; }
 
  private:
-  std::unique_ptr<float, void (*)(void*)> storage_{nullptr, std::free};
+  Memory storage_;
 };
 
 // Denormals, common in the tails of wavelets, are slow on a CPU and flushed on the GPU.
