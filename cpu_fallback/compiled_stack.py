@@ -1,6 +1,7 @@
 """CCP stacking with the compiled kernels."""
 
 from dataclasses import replace
+from mmap import PAGESIZE
 from types import ModuleType
 
 import numpy as np
@@ -16,6 +17,11 @@ def _deep_fraction(tables: StackTables) -> float:
     return float(tables.rays[len(tables.rays) * 2 // 3, FRACTION, tables.shape[-1] * 5 // 8])
 
 
+def _touch_pages(zeros: np.ndarray) -> None:
+    """The system clears a page when it is first touched. In the kernel, threads would wait for each other's."""
+    zeros[:: PAGESIZE // zeros.itemsize] = 0
+
+
 class CpuStacker:
     """A bin gets its traces in one order, so the result does not depend on how many threads there are."""
 
@@ -26,6 +32,8 @@ class CpuStacker:
         # Fold is marked +1 where a block starts and -1 after it ends, which may be one past the last sample.
         self._sums = padded_rows(*tables.shape, spare=1)
         self._fold = padded_rows(*tables.shape, spare=1).view(np.int32)
+        parts = [part for zeros in (self._sums, self._fold) for part in np.array_split(zeros.reshape(-1), team.size)]
+        team.in_parallel(_touch_pages, parts)
         self._tables = replace(tables, job=tables.job.copy())
         self._tables.job["output_pitch"] = self._sums.shape[-1]
 

@@ -144,6 +144,8 @@ def line_numbers(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> tuple[np.
 def edge_position(grid: Grid, sources: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each source in bins from the grid's corner, and the step to its receiver, as (2, traces)."""
     to_bins = grid_axes(grid) / np.array(grid.bin[::-1])[:, None]
-    span = to_bins @ (receivers - sources).T
-    start = to_bins @ (sources - grid.origin).T + (0.5 + EDGE_NUDGE)
+    for_east, for_north = to_bins.T[:, :, None]
+    x, y = sources.T  # one at a time: NumPy is slow on many short rows, and BLAS threads would go on spinning
+    span = for_east * (receivers[:, 0] - x) + for_north * (receivers[:, 1] - y)
+    start = for_east * (x - grid.origin[0]) + for_north * (y - grid.origin[1]) + (0.5 + EDGE_NUDGE)
     return start + SPAN_NUDGE * np.abs(span), span

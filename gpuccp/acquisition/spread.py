@@ -28,8 +28,8 @@ class Moments:
         count = points.shape[1]
         x, y = points - points[:, :1]
         mean = np.array([x.sum(), y.sum()]) / count
-        cross = x @ y
-        products = np.array([[x @ x, cross], [cross, y @ y]])
+        xx, xy, yy = (np.einsum("i,i", *pair) for pair in ((x, x), (x, y), (y, y)))  # unlike @, it wakes no threads
+        products = np.array([[xx, xy], [xy, yy]])
         return cls(count, points[:, 0] + mean, products / count - np.outer(mean, mean))
 
     def merged(self, other: "Moments") -> "Moments":

@@ -25,7 +25,7 @@ _INTERVALS, _AMONG_PLACES, _COARSE = 512, 256, 128
 _TABLE_ROWS = 3  # at each node: FRACTION, SLACK and SHIFT
 _WORKING_ROWS = 5  # more, while one place's are worked out
 _TABLE_PADDING, _OUTPUT_PADDING = 48, 32  # samples in a row
-_NODES_IN_CACHE = 16
+_NODES_IN_CACHE, _TRACES_IN_CACHE = 16, 4096  # worked on at a time, since NumPy makes many passes over them
 _ROUNDING = 1 + 1e-6  # offsets often fall exactly on a limit in textbook geometries: keep those
 
 
@@ -195,8 +195,16 @@ class CcpPlan:
         return np.where(can_convert, np.minimum(longest * _ROUNDING, self.longest_offset), -1)
 
     def traces(self, headers: np.ndarray) -> np.ndarray:
-        """The kernels' record of each trace. Positions stay float64 until they are small numbers."""
-        grid, traces = self.grid, np.zeros(len(headers), TRACE)
+        """The kernels' record of each trace."""
+        traces = np.zeros(len(headers), TRACE)
+        for start in range(0, len(headers), _TRACES_IN_CACHE):
+            some = slice(start, start + _TRACES_IN_CACHE)
+            self._fill(traces[some], headers[some])
+        return traces
+
+    def _fill(self, traces: np.ndarray, headers: np.ndarray) -> None:
+        """Positions stay float64 until they are small numbers."""
+        grid = self.grid
         in_bins = edge_position(grid, headers["source"], headers["receiver"])
         starts, spans = np.clip(in_bins, -OUT_OF_REACH, OUT_OF_REACH)
         for name, start, span in zip(("row", "column"), starts, spans, strict=True):
@@ -211,11 +219,10 @@ class CcpPlan:
         self._place(traces, offset)
         if site is not None and site.is_blended:
             self._blend(traces, site.trace_rays(ends))
-        return traces
 
     def _place(self, traces: np.ndarray, offset: np.ndarray) -> None:
         """Set each trace's place in the ray table."""
-        intervals = len(self.offsets) - 1
+        intervals = _offset_intervals(self.rules.site)
         node = intervals * np.sqrt(np.minimum(offset / self.longest_offset, 1))
         whole = np.minimum(np.floor(node), intervals - 1)
         traces["node"], traces["weight"] = whole, node - whole
