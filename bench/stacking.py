@@ -18,7 +18,7 @@ from gpuccp.imaging.ccp_rules import CcpRules
 from kernels_cuda.records import Samples
 
 from .surveys import LAYERS, LAYOUTS, UNIFORM, noise_survey, repeat_traces, write_model
-from .timing import GPUCCP, Ratio, medians, process
+from .timing import GPUCCP, Ratio, in_turn, medians, process
 
 # segyio's quickest way: mapped, and all traces in one call.
 READ = """
@@ -49,6 +49,10 @@ def kernel(survey, grid, threads):
     return partial(accumulator.add, Samples(words), traces), partial(backend.in_parallel, np.max, parts)
 
 
+def on_one_thread_and_two(survey, rounds):
+    return in_turn(*(partial(gpuccp.stack, survey, LAYERS, backend="cpu", threads=n) for n in (1, 2)), rounds=rounds)
+
+
 def measure(folder):
     prestack, output, table = folder / "prestack.sgy", folder / "stack.sgy", folder / "layers.csv"
     write_model(table, LAYERS)
@@ -61,25 +65,26 @@ def measure(folder):
             process(GPUCCP, "stack", prestack, "-o", output, "--velocity", table, "--backend", "cpu")()
 
         reading = process(sys.executable, "-c", READ, prestack)
-        yield Ratio(name, "stack command / segyio read", medians(command, reading, rounds=7), at_most=0.5)
+        yield Ratio.of_runs(name, "stack command / segyio read", *in_turn(command, reading, rounds=11), at_most=0.5)
         if name == "2-D line" and all(map(shutil.which, SU_PROGRAMS)):
             flow = process("bash", "-c", SU_FLOW, "flow", folder)
             yield Ratio(name, "Seismic Unix flow / stack command", medians(flow, command, rounds=3))
         if name == "3-D patch":
             repeat_traces(prestack, 10)
-            yield Ratio(name, "the same, at ten times the size", medians(command, reading, rounds=2), at_most=0.5)
+            runs = in_turn(command, reading, rounds=5)
+            yield Ratio.of_runs(name, "the same, at ten times the size", *runs, at_most=0.5)
+            runs = on_one_thread_and_two(gpuccp.read(prestack), rounds=5)
+            yield Ratio.of_runs(name, "stack, 1 thread / 2, at ten times the size", *runs, at_least=1.7)
         prestack.unlink()
 
         stack = partial(gpuccp.stack, survey, backend="cpu")
         plain = stack(LAYERS)
         (both, read), (one, _) = (kernel(survey, plain.grid, threads) for threads in (2, 1))
-        seconds = medians(both, read, one, rounds=9)
-        yield Ratio(name, "block kernel / streaming read", seconds[:2], at_most=3)
-        yield Ratio(name, "block kernel, 1 thread / 2", seconds[::-2], at_least=1.7)
+        on_two, reading_only, on_one = in_turn(both, read, one, rounds=31)
+        yield Ratio.of_runs(name, "block kernel / streaming read", on_two, reading_only, at_most=3)
+        yield Ratio.of_runs(name, "block kernel, 1 thread / 2", on_one, on_two, at_least=1.7)
         del both, read, one, _
-        yield Ratio(
-            name, "stack, 1 thread / 2", medians(*(partial(stack, LAYERS, threads=n) for n in (1, 2))), at_least=1.7
-        )
+        yield Ratio.of_runs(name, "stack, 1 thread / 2", *on_one_thread_and_two(survey, rounds=21), at_least=1.7)
 
         conditioned = gpuccp.condition(survey, bandpass=(4, 8, 50, 70), agc=0.5, mute=[(0, 0.1), (3000, 0.6)])
         seconds = medians(partial(gpuccp.stack, conditioned, LAYERS, backend="cpu"), partial(stack, LAYERS))

@@ -21,6 +21,12 @@ class Ratio:
     at_least: float | None = None
     note: str = ""
 
+    @classmethod
+    def of_runs(cls, job, what, runs, other_runs, **target):
+        """Of the medians. A busy machine does not slow both alike, so that of the fastest runs is noted."""
+        seconds = statistics.median(runs), statistics.median(other_runs)
+        return cls(job, what, seconds, **target, note=f"fastest runs: {min(runs) / min(other_runs):.2f}")
+
     @property
     def value(self):
         return self.seconds[0] / self.seconds[1]
@@ -34,15 +40,20 @@ class Ratio:
         return ""
 
 
-def medians(*jobs, rounds=5, warm_up=True):
-    """The median time of each callable."""
+def in_turn(*jobs, rounds=5, warm_up=True):
+    """The times of each callable."""
     times = [[] for _ in jobs]
     for _ in range(rounds + warm_up):
         for job, record in zip(jobs, times, strict=True):
             started = time.perf_counter()
             job()
             record.append(time.perf_counter() - started)
-    return tuple(statistics.median(record[warm_up:]) for record in times)
+    return [record[1:] if warm_up else record for record in times]
+
+
+def medians(*jobs, **options):
+    """The median time of each callable."""
+    return tuple(map(statistics.median, in_turn(*jobs, **options)))
 
 
 def process(*words):
