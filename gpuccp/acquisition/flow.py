@@ -15,7 +15,7 @@ from kernels_cuda.records import LARGEST_SAMPLE
 from ..compute.threads import in_order
 from ..errors import GpuccpError
 from ..formats.headers import HEADER, Skip, count_skips, is_live, skipping
-from ..formats.input_file import real_path
+from ..formats.output import real_path
 from ..formats.prestack import PrestackFile
 from .datum import Datum
 from .geometry import Chunk, Geometry

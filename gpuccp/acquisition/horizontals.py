@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import GpuccpError, warn
-from ..formats.input_file import real_path
+from ..formats.output import real_path
 from ..formats.splitting_table import SplitLayer, read_splitting_table
 from .flow import Flow
 from .pairing import Pairing

@@ -13,13 +13,9 @@ import numpy as np
 from cpu_fallback.mapping import has_lost_pages, map_file
 
 from ..errors import GpuccpError, unreadable
+from .output import real_path
 
 _CLOCK_TICK = 0.01  # s: two writes within this may leave the same time on a file
-
-
-def real_path(path: Path) -> Path:
-    """The file that a name stands for now, whatever later becomes of the working folder or of a link."""
-    return Path(os.path.realpath(path))
 
 
 class _Stamp(NamedTuple):

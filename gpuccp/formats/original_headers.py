@@ -3,9 +3,8 @@
 import numpy as np
 from segyio import BinField
 
-from .trace_file import FILE_HEADER, TRACE_HEADER, TraceFile
+from .trace_file import FILE_HEADER, TEXT_HEADER, TRACE_HEADER, TraceFile
 
-TEXT_HEADER = 3200  # bytes
 #: The first bytes of the four-byte words. All others have two bytes.
 _LONG_IN_BOTH = (*range(1, 29, 4), *range(37, 69, 4), *range(73, 89, 4))
 _LONG_WORDS = {

@@ -16,7 +16,7 @@ _LONGEST_STEM, _LONGEST_SUFFIX = 100, 20
 
 
 def real_path(path: PathLike) -> Path:
-    """Unlike ``Path.resolve``, this leaves a loop of links for whoever opens the file to report."""
+    """The file that a name now stands for. Unlike ``Path.resolve``, it leaves ``open`` to report a loop of links."""
     return Path(os.path.realpath(path))
 
 

@@ -16,8 +16,8 @@ from .detection import open_traces, sample_interval
 from .elevations import ELEVATION_FIELDS, state_elevations
 from .header_store import HeaderStore
 from .headers import HEADER, Skip, is_live
-from .input_file import real_path
 from .options import ReadOptions
+from .output import real_path
 from .stock import COMPONENT_NAMES, IS_SCALAR, UNLABELLED, Stock
 from .trace_file import WEIGHT
 from .weights import with_weights

@@ -13,7 +13,7 @@ from kernels_cuda.records import ceil_div
 from .. import __version__
 from ..errors import GpuccpError
 from .options import Units
-from .trace_file import FILE_HEADER, IBM, IEEE, TRACE_HEADER
+from .trace_file import FILE_HEADER, IBM, IEEE, TEXT_HEADER, TRACE_HEADER
 
 FORMAT_VERSION = 1
 MOST_SAMPLES = 65535  # the count has two bytes
@@ -29,7 +29,6 @@ _CARDS = 40
 _CARD_WIDTH = 76
 _CARDS_FOR_A_NOTE = 6  # at most, so that a long one leaves room for the rest
 _LAST_CARDS = ("SEG Y REV1", "END TEXTUAL HEADER")
-_TEXT_HEADER = 3200  # bytes
 _SAFE = str.maketrans("[]!^|", "()???")  # readers disagree on these in EBCDIC
 #: The words that are not four-byte integers.
 _WORD_TYPES = {
@@ -138,7 +137,7 @@ def _binary_header(dt: float, samples: int, format_code: int, ensembles: Ensembl
         BinField.SEGYRevision: 0x0100,  # 1.0
         BinField.TraceFlag: 1,  # all traces are equally long
     }
-    return _with_words(bytes(FILE_HEADER - _TEXT_HEADER), words)
+    return _with_words(bytes(FILE_HEADER - TEXT_HEADER), words)
 
 
 def _mended_file_header(original: bytes, dt: float, samples: int, format_code: int, units: Units) -> bytes:
@@ -152,13 +151,13 @@ def _mended_file_header(original: bytes, dt: float, samples: int, format_code: i
     says_feet = original[BinField.MeasurementSystem] == _MEASUREMENT_SYSTEMS["ft"]  # the word's second byte
     if says_feet != (units == "ft"):
         words[BinField.MeasurementSystem] = _MEASUREMENT_SYSTEMS[units]
-    return original[:_TEXT_HEADER] + _with_words(original[_TEXT_HEADER:FILE_HEADER], words) + original[FILE_HEADER:]
+    return original[:TEXT_HEADER] + _with_words(original[TEXT_HEADER:FILE_HEADER], words) + original[FILE_HEADER:]
 
 
 def _with_words(binary_header: bytes, words: Mapping[int, int]) -> bytes:
     header = np.frombuffer(binary_header, ">u2").copy()
     for byte, value in words.items():
-        header[(byte - 1 - _TEXT_HEADER) // 2] = value
+        header[(byte - 1 - TEXT_HEADER) // 2] = value
     return header.tobytes()
 
 

@@ -11,7 +11,8 @@ from kernels_cuda.records import Encoding, Samples
 
 from .input_file import InputFile
 
-FILE_HEADER = 3600  # bytes
+TEXT_HEADER = 3200  # bytes
+FILE_HEADER = 3600  # bytes, with the binary header
 TRACE_HEADER = 240  # bytes
 IBM, IEEE = 1, 5
 #: By SEG-Y's format code.

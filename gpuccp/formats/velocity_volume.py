@@ -14,9 +14,8 @@ from ..errors import GpuccpError, warn
 from .coordinates import scaled
 from .detection import open_traces
 from .options import ReadOptions
-from .original_headers import TEXT_HEADER
 from .table import LENGTH
-from .trace_file import Fields, TraceFile
+from .trace_file import TEXT_HEADER, Fields, TraceFile
 from .vertical_axis import Domain
 
 _FIELDS: Fields = {

@@ -7,6 +7,7 @@ import numpy as np
 from segyio import TraceField
 
 from cpu_fallback.reference.traces import decode
+from kernels_cuda.records import LARGEST_SAMPLE
 
 from ..acquisition.grid import Grid
 from ..acquisition.like import LikeFile, LineBytes, read_like
@@ -37,7 +38,6 @@ _STANDARD_LINES: LineBytes = (TraceField.INLINE_3D, TraceField.CROSSLINE_3D)
 _TIME_SCALARS = (-10000, -1000, -100, -10, 10, 100)
 _TRACES_JUDGED = 200
 _NO_TRACE = -1
-_LARGEST_SAMPLE = 1e30  # beyond this it is damage, and sums of it would overflow
 
 
 class StackedFile(NamedTuple):
@@ -145,7 +145,7 @@ class StackedFile(NamedTuple):
             values = decode(self.file.read(int(traces[0]), int(traces[-1]) + 1))
         else:
             values = np.concatenate([np.array(decode(self.file.read(trace, trace + 1))) for trace in traces.tolist()])
-        is_sound = (np.abs(values) < _LARGEST_SAMPLE).all(axis=1)
+        is_sound = (np.abs(values) < LARGEST_SAMPLE).all(axis=1)
         if not is_sound.all():
             raise GpuccpError(
                 f"{self.file.path}: trace {traces[~is_sound][0] + 1:,} has NaN or huge samples. Zero them."
