@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Iterable
+from functools import cache
 from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
@@ -22,10 +23,15 @@ def _kernels(instructions: str) -> ModuleType:
     return importlib.import_module(f"cpu_fallback._{instructions}")
 
 
+@cache
+def _is_compiled(instructions: str) -> bool:
+    return find_spec(f"cpu_fallback._{instructions}") is not None
+
+
 def instruction_sets() -> tuple[str, ...]:
     """Those that were compiled and that this processor runs, widest last. Raises ImportError if there are none."""
     runnable = INSTRUCTION_SETS[: INSTRUCTION_SETS.index(_kernels("host").widest_module()) + 1]
-    compiled = tuple(name for name in runnable if find_spec(f"cpu_fallback._{name}") is not None)
+    compiled = tuple(filter(_is_compiled, runnable))
     if not compiled:
         raise ImportError("the kernels were compiled for another processor")
     return compiled

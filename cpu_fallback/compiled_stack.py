@@ -6,10 +6,14 @@ from types import ModuleType
 
 import numpy as np
 
-from kernels_cuda.records import FRACTION, OUTCOME, Samples, StackTables, padded_rows
+from kernels_cuda.records import FLOAT_BYTES, FRACTION, OUTCOME, Samples, StackTables, padded_rows
 
 from .calling import KernelInput, Team, as_bytes
 from .compiled_conditioning import CpuConditioner
+
+#: The kernel's memory for lists of blocks, as a share of the samples'. That holds a block for every 16 samples.
+_SPARE_SHARE = 1 / 8
+_LEAST_SPARE = 2 << 20  # bytes
 
 
 def _deep_fraction(tables: StackTables) -> float:
@@ -34,6 +38,7 @@ class CpuStacker:
         self._fold = padded_rows(*tables.shape, spare=1).view(np.int32)
         parts = [part for zeros in (self._sums, self._fold) for part in np.array_split(zeros.reshape(-1), team.size)]
         team.in_parallel(_touch_pages, parts)
+        self._spare = np.empty(0, np.uint8)
         self._tables = replace(tables, job=tables.job.copy())
         self._tables.job["output_pitch"] = self._sums.shape[-1]
 
@@ -66,9 +71,18 @@ class CpuStacker:
             self._least_fraction,
             self._greatest_fraction,
             _deep_fraction(tables),
+            self._spare_for(traces.size),
             self._team.size,
         )
         return [outcomes]
+
+    def _spare_for(self, traces: int) -> np.ndarray:
+        """Its size sets the order of the additions, so it depends on this piece alone."""
+        sample_bytes = traces * FLOAT_BYTES * int(self._tables.job["input_samples"][0])
+        size = max(int(_SPARE_SHARE * sample_bytes), _LEAST_SPARE)
+        if len(self._spare) < size:
+            self._spare = np.empty(size, np.uint8)
+        return self._spare[:size]
 
     def drain(self) -> list[np.ndarray]:
         return []

@@ -1,9 +1,6 @@
 // A trace's list of blocks: how it is held, and what it means to the thread that adds it.
 #pragma once
-#include <memory>
-#include <vector>
-
-#include "vector.h"
+#include "scratch.h"
 // The physics comes after the vector primitives.
 #include "blocks.h"
 
@@ -28,10 +25,15 @@ struct BlockList {
 // Holds lists one after another, and never moves them.
 class BlockStore {
  public:
+  explicit BlockStore(Scratch& scratch) : scratch_(scratch) {}
+
   // For each call, there must be a vector to spare after `edges` and `keys`.
   KERNEL BlockList keep(const int* edges, const int* keys, int count) {
     const Index size = 2 * count + 1;
-    if (room_ < size + kLanes) add_slab(size + kLanes);
+    if (room_ < size + kLanes) {
+      room_ = greater(size + kLanes, kTakenAtOnce);
+      next_ = scratch_.take<int>(room_);
+    }
     int* const first = next_;
     for (int n = 0; n <= count; n += kLanes) store(first + n, load<Ints>(edges + n));
     for (int n = 0; n < count; n += kLanes) store(first + count + 1 + n, load<Ints>(keys + n));
@@ -41,16 +43,8 @@ class BlockStore {
   }
 
  private:
-  // A small job should not pay for a huge page, and a large one should have them.
-  static constexpr Index kFirstSlab = 1 << 15, kLaterSlabs = kHugePage / sizeof(int);
-
-  void add_slab(Index least) {
-    room_ = greater(least, slabs_.empty() ? kFirstSlab : kLaterSlabs);
-    slabs_.push_back(aligned_memory(sizeof(int) * room_));
-    next_ = (int*)slabs_.back().get();
-  }
-
-  std::vector<Memory> slabs_;
+  static constexpr Index kTakenAtOnce = 1 << 15;
+  Scratch& scratch_;
   int* next_ = nullptr;
   Index room_ = 0;
 };

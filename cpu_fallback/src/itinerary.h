@@ -36,17 +36,17 @@ class CacheTiles {
 class Itinerary {
  public:
   // It takes the traces from `first` on: to `end`, or as many as there is room for the blocks of.
-  Itinerary(const StackSetup& setup, const Trace* traces, int first, int end, int threads) : stores_(threads) {
-    const std::vector<int> by_offset = in_order_of(nodes_of_batch(setup, traces, first, end), setup.nodes);
+  Itinerary(const StackSetup& setup, const Trace* traces, int first, int end, Scratch& scratch, int threads) {
+    const std::vector<int> nodes = nodes_of_batch(setup, traces + first, traces + end, scratch.bytes_left());
+    const std::vector<int> by_offset = in_order_of(nodes, setup.nodes);
     const int count = by_offset.size();
-    memory_ = aligned_memory(sizeof(Visit) * count);
-    visits_ = (Visit*)memory_.get();
+    visits_ = scratch.take<Visit>(count);
     const CacheTiles tiles(setup.job);
     std::vector<int> tile_of(count);
     std::atomic<int> taken{0};
-    on_threads(lesser(threads, count / kTakenAtOnce + 1), [&](int thread) {
+    on_threads(lesser(threads, count / kTakenAtOnce + 1), [&](int) {
       const FlushDenormals flush;
-      Surveyor surveyor(setup, stores_[thread]);
+      Surveyor surveyor(setup, scratch);
       for (int from; (from = taken.fetch_add(kTakenAtOnce)) < count;)
         for (int n = from; n < lesser(from + kTakenAtOnce, count); ++n) {
           fetch_record(traces[first + by_offset[lesser(n + kRecordsAhead, count - 1)]]);
@@ -63,18 +63,17 @@ class Itinerary {
 
  private:
   static constexpr int kTakenAtOnce = 1024, kRecordsAhead = 4;  // traces
-  // A block takes 8 bytes, so the lists take 2 MB, or an eighth of what the samples do.
-  static constexpr double kBlocksAlwaysHeld = 1 << 18, kSamplesABlock = 16;
 
-  static std::vector<int> nodes_of_batch(const StackSetup& setup, const Trace* traces, int first, int end) {
+  // At least one. The room that a trace needs is only an estimate, since a conversion point can turn back.
+  static std::vector<int> nodes_of_batch(const StackSetup& setup, const Trace* trace, const Trace* end, double room) {
     const float travel = fabsf(setup.fractions.greatest - setup.fractions.least);
-    double room = greater(kBlocksAlwaysHeld, (double)end * setup.job.input_samples / kSamplesABlock);
     std::vector<int> nodes;
-    nodes.reserve(end - first);
-    for (const Trace* trace = traces + first; trace < traces + end && room > 0; ++trace) {
+    nodes.reserve(end - trace);
+    for (; trace < end && room >= 0; ++trace) {
       nodes.push_back(trace->node);
       const float crossings = (fabsf(trace->row.span) + fabsf(trace->column.span)) * travel;
-      room -= setup.is_direct(*trace) ? 0 : lesser<float>(crossings, setup.job.samples);
+      const float blocks = setup.is_direct(*trace) ? 0 : lesser<float>(crossings + 1, setup.job.samples);
+      room -= sizeof(Visit) + sizeof(int) * (2 * blocks + 1);
     }
     return nodes;
   }
@@ -88,8 +87,6 @@ class Itinerary {
     return places;
   }
 
-  std::vector<BlockStore> stores_;  // one for each thread
-  Memory memory_{nullptr, std::free};
   Visit* visits_;  // in order of offset
   std::vector<int> order_;
 };

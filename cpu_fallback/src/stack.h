@@ -104,11 +104,12 @@ class StripStacker {
   std::vector<const Visit*> wanted_;
 };
 
-// A batch at a time, the threads find the blocks of every trace, and then read and add their samples.
+// The threads find the blocks of as many traces as fit in the spare memory, and then read and add their samples.
 inline void stack_piece(const StackSetup& setup, const StackOutput& out, const Piece& piece, const Trace* traces,
-                        int threads) {
+                        void* spare, size_t spare_bytes, int threads) {
   for (int first = 0; first < piece.count;) {
-    const Itinerary itinerary(setup, traces, first, piece.count, threads);
+    Scratch scratch(spare, spare_bytes);
+    const Itinerary itinerary(setup, traces, first, piece.count, scratch, threads);
     Strips strips(itinerary, setup.job.window, threads);
     on_threads(threads, [&](int) {
       StripStacker stacker(setup, out, piece, traces);

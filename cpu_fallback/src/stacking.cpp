@@ -14,7 +14,7 @@ void bound_fractions(Bytes job, Array<const float> rays, Array<float> bounds) {
 void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays, Array<const float> mute,
            Array<const float> radii, Array<const float> bounds, bool per_sample, const Input& input, Bytes trace_bytes,
            Array<uint8_t> outcomes, Array<float> sums, Array<int> fold, float least_fraction, float greatest_fraction,
-           float deep_fraction, int threads) {
+           float deep_fraction, Array<uint8_t> spare, int threads) {
   const StackJob job = *records<const StackJob>(job_bytes, 1);
   const StackTables tables{(const Layer*)layers.data(), records<const Level>(levels, job.samples), rays.data(),
                            mute.data(), radii.data()};
@@ -26,7 +26,7 @@ void stack(Bytes job_bytes, Bytes layers, Bytes levels, Array<const float> rays,
   const Fractions fractions{least_fraction, greatest_fraction, deep_fraction};
   const StackSetup setup{job, tables, (Index)rays.shape(0), {bounds.data()}, fractions, per_sample};
   const StackOutput out{sums.data(), fold.data(), records<Outcome>(outcomes, piece.count)};
-  stack_piece(setup, out, piece, records<const Trace>(trace_bytes, piece.count), threads);
+  stack_piece(setup, out, piece, records<const Trace>(trace_bytes, piece.count), spare.data(), spare.size(), threads);
 }
 
 void normalise_bins(Array<float> sums, Array<int> fold) {

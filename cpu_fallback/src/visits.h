@@ -48,8 +48,8 @@ KERNEL void fetch_record(const Trace& trace) {
 // Works out visits on one thread.
 class Surveyor {
  public:
-  Surveyor(const StackSetup& setup, BlockStore& store)
-      : setup_(setup), job_(setup.job), edges_(job_, setup.bounds), store_(store) {}
+  Surveyor(const StackSetup& setup, Scratch& scratch)
+      : setup_(setup), job_(setup.job), edges_(job_, setup.bounds), store_(scratch) {}
 
   KERNEL Visit visit(const Trace* traces, int number) {
     const Path path{job_, setup_.tables, traces + number, 0};
@@ -100,5 +100,5 @@ class Surveyor {
   const StackSetup& setup_;
   const StackJob job_;
   BlockEdges edges_;
-  BlockStore& store_;
+  BlockStore store_;
 };
