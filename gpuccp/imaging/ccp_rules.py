@@ -29,6 +29,7 @@ class CcpRules:
     polarity: Polarity = "radial"
     method: Method = "blocks"
     footprint: Footprint = field(default_factory=Footprint)
+    _ranges: dict[bytes, Fractions] = field(default_factory=dict, init=False, repr=False, compare=False)  # by times
 
     def __post_init__(self) -> None:
         require_choice("nmo", self.nmo, Nmo)
@@ -68,11 +69,15 @@ class CcpRules:
         return Reflectors.for_binning(self.binning, self.column, self.ratio, times)
 
     def radii(self, times: np.ndarray) -> np.ndarray:
-        return self.footprint.radii(self.reflectors(times), self.column, times)
+        return self.footprint.radii(self.reflectors, self.column, times)
 
     def fraction_range(self, times: np.ndarray) -> Fractions:
-        lows, highs = zip(*(rules.reflectors(times).fraction_range for rules in self.for_each_table), strict=True)
-        return min(lows), max(highs)
+        """Remembered, since a stack asks three times and it may take a fan of rays for each table."""
+        key = times.tobytes()
+        if key not in self._ranges:
+            lows, highs = zip(*(rules.reflectors(times).fraction_range for rules in self.for_each_table), strict=True)
+            self._ranges[key] = min(lows), max(highs)
+        return self._ranges[key]
 
     def notes(self, times: np.ndarray) -> dict[str, str]:
         ratio, binning, moveout = self.ratio, str(self.binning), str(self.nmo)

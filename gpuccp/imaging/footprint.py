@@ -1,5 +1,6 @@
 """Bin sharing (Falkovskiy and others) and overlapping bins (Eaton and Lawton)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -67,13 +68,15 @@ class Footprint:
         # Rounded, so that it does not depend on the order of the traces.
         return replace(self, receiver_interval=interval, typical_offset=float(f"{geometry.rms_offset:.6g}"))
 
-    def radii(self, reflectors: Reflectors, column: Column | None, times: np.ndarray) -> np.ndarray:
+    def radii(
+        self, reflectors_at: Callable[[np.ndarray], Reflectors], column: Column | None, times: np.ndarray
+    ) -> np.ndarray:
         """In metres, at each time."""
         if self.share_radius is None:
             return np.zeros(len(times))
         if self._auto:
             assert self.receiver_interval is not None  # it has been fitted
-            return best_radius(reflectors, self.typical_offset, self.receiver_interval)
+            return best_radius(reflectors_at(times), self.typical_offset, self.receiver_interval)
         if self.share_by == "time":
             return time_function("share_radius", self.share_radius, times)
         if column is None:
