@@ -13,6 +13,7 @@ from ..errors import GpuccpError
 ENTRY = np.dtype([("key", "u8"), ("value", "i8")])
 _IN_MEMORY = 1 << 16  # entries
 _BITS_A_PASS = 5  # of the keys: 32 files are open at each level, well within any limit on open files
+_FILE_BUFFER = 8192  # bytes. Python's own is 128 kB from 3.14 on, which would add up.
 
 
 class Groups(NamedTuple):
@@ -74,7 +75,7 @@ def _sorted_through_files(chunks: Iterable[np.ndarray], bits: int) -> Iterator[n
 
     lower_bits = max(bits - _BITS_A_PASS, 0)
     with temporary_space(), ExitStack() as stack:
-        files = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(1 << _BITS_A_PASS)]
+        files = [stack.enter_context(tempfile.TemporaryFile(buffering=_FILE_BUFFER)) for _ in range(1 << _BITS_A_PASS)]
         for chunk in chunks:
             piles = ((chunk["key"] >> lower_bits) % len(files)).astype(np.uint8)
             ends = np.bincount(piles, minlength=len(files)).cumsum()
