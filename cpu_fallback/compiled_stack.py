@@ -14,6 +14,7 @@ from .compiled_conditioning import CpuConditioner
 #: The kernel's memory for lists of blocks, as a share of the samples'. That holds a block for every 16 samples.
 _SPARE_SHARE = 1 / 8
 _LEAST_SPARE = 2 << 20  # bytes
+_MOST_TOUCHED = 256 << 20  # bytes: in a larger output, threads seldom meet on a page
 
 
 def _deep_fraction(tables: StackTables) -> float:
@@ -21,9 +22,14 @@ def _deep_fraction(tables: StackTables) -> float:
     return float(tables.rays[len(tables.rays) * 2 // 3, FRACTION, tables.shape[-1] * 5 // 8])
 
 
-def _touch_pages(zeros: np.ndarray) -> None:
-    """The system clears a page when it is first touched. In the kernel, threads would wait for each other's."""
-    zeros[:: PAGESIZE // zeros.itemsize] = 0
+def _touch_pages(team: Team, *arrays: np.ndarray) -> None:
+    """The system clears a page of zeros when it is first touched. In the kernel, threads would wait for each other."""
+
+    def touch(zeros: np.ndarray) -> None:
+        zeros[:: PAGESIZE // zeros.itemsize] = 0
+
+    small = [array.reshape(-1) for array in arrays if array.nbytes <= _MOST_TOUCHED]
+    team.in_parallel(touch, (part for array in small for part in np.array_split(array, team.size)))
 
 
 class CpuStacker:
@@ -36,8 +42,7 @@ class CpuStacker:
         # Fold is marked +1 where a block starts and -1 after it ends, which may be one past the last sample.
         self._sums = padded_rows(*tables.shape, spare=1)
         self._fold = padded_rows(*tables.shape, spare=1).view(np.int32)
-        parts = [part for zeros in (self._sums, self._fold) for part in np.array_split(zeros.reshape(-1), team.size)]
-        team.in_parallel(_touch_pages, parts)
+        _touch_pages(team, self._sums, self._fold)
         self._spare = np.empty(0, np.uint8)
         self._tables = replace(tables, job=tables.job.copy())
         self._tables.job["output_pitch"] = self._sums.shape[-1]
