@@ -15,6 +15,7 @@ from .calling import KernelInput, Team, as_bytes
 from .compiled_conditioning import condition
 from .compiled_scatter import CpuScatterer
 from .compiled_stack import CpuStacker
+from .reference import traces as reference
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 
@@ -42,8 +43,6 @@ def decode(samples: Samples) -> np.ndarray:
     try:
         kernels = _kernels(instruction_sets()[-1])
     except ImportError:
-        from .reference import traces as reference
-
         return reference.decode(samples)
     rows = samples.row_numbers
     values = np.empty((len(rows), samples.words.shape[1]), np.float32)

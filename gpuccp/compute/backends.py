@@ -11,6 +11,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from cpu_fallback.compiled import CpuBackend
+from cpu_fallback.reference import NumpyBackend
 from kernels_cuda.records import Samples, ScatterTables, StackTables
 
 from ..errors import GpuccpError, require_choice, require_positive, warn
@@ -96,12 +97,6 @@ def _cpu(threads: int | None) -> Backend:
         ) from error
 
 
-def _numpy() -> Backend:
-    from cpu_fallback.reference import NumpyBackend
-
-    return NumpyBackend()
-
-
 def _require_driver_and_cupy() -> None:
     """Importing CuPy takes most of a second: find out first whether it could be of use."""
     try:
@@ -179,7 +174,7 @@ def named_backend(name: str, threads: int | None = None, device: int | None = No
         return _cuda(device)
     if name == "cpu":
         return _cpu(threads)
-    return _numpy()
+    return NumpyBackend()
 
 
 #: Runs a back end on a small case, and says what is wrong with it, if anything.
@@ -238,4 +233,4 @@ def cpu_or_numpy(threads: int | None) -> Backend:
         return _cpu(threads)
     except Unavailable:
         warn("Running on NumPy, which is slow: gpuccp was installed without a compiler. See gpuccp doctor.")
-        return _numpy()
+        return NumpyBackend()
