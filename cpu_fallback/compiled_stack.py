@@ -22,14 +22,11 @@ def _deep_fraction(tables: StackTables) -> float:
     return float(tables.rays[len(tables.rays) * 2 // 3, FRACTION, tables.shape[-1] * 5 // 8])
 
 
-def _touch_pages(team: Team, *arrays: np.ndarray) -> None:
+def _touch_pages(team: Team, zeros: np.ndarray) -> None:
     """The system clears a page of zeros when it is first touched. In the kernel, threads would wait for each other."""
-
-    def touch(zeros: np.ndarray) -> None:
-        zeros[:: PAGESIZE // zeros.itemsize] = 0
-
-    small = [array.reshape(-1) for array in arrays if array.nbytes <= _MOST_TOUCHED]
-    team.in_parallel(touch, (part for array in small for part in np.array_split(array, team.size)))
+    if zeros.nbytes <= _MOST_TOUCHED:
+        one_a_page = zeros.reshape(-1)[:: PAGESIZE // zeros.itemsize]
+        team.in_slices(lambda some: one_a_page[some].fill(0), len(one_a_page))
 
 
 class CpuStacker:
@@ -42,7 +39,8 @@ class CpuStacker:
         # Fold is marked +1 where a block starts and -1 after it ends, which may be one past the last sample.
         self._sums = padded_rows(*tables.shape, spare=1)
         self._fold = padded_rows(*tables.shape, spare=1).view(np.int32)
-        _touch_pages(team, self._sums, self._fold)
+        _touch_pages(team, self._sums)
+        _touch_pages(team, self._fold)
         self._spare = np.empty(0, np.uint8)
         self._tables = replace(tables, job=tables.job.copy())
         self._tables.job["output_pitch"] = self._sums.shape[-1]

@@ -43,7 +43,7 @@ class BlockStore {
   }
 
  private:
-  static constexpr Index kTakenAtOnce = 1 << 15;
+  static constexpr Index kTakenAtOnce = 1 << 15;  // ints, so that threads seldom need the lock
   Scratch& scratch_;
   int* next_ = nullptr;
   Index room_ = 0;

@@ -1,5 +1,5 @@
-// The order in which traces are added. The kernel waits more for memory than for arithmetic.
-// The order is the same however many threads there are, and so is the rounding of every sum.
+// The order in which traces are added.
+// It is the same however many threads there are, and so is the rounding of every sum.
 #pragma once
 #include <atomic>
 #include <numeric>
@@ -44,7 +44,7 @@ class Itinerary {
     const CacheTiles tiles(setup.job);
     std::vector<int> tile_of(count);
     std::atomic<int> taken{0};
-    on_threads(lesser(threads, count / kTakenAtOnce + 1), [&](int) {
+    on_threads(lesser(threads, count / kTakenAtOnce + 1), [&] {
       const FlushDenormals flush;
       Surveyor surveyor(setup, scratch);
       for (int from; (from = taken.fetch_add(kTakenAtOnce)) < count;)

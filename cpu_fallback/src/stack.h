@@ -111,7 +111,7 @@ inline void stack_piece(const StackSetup& setup, const StackOutput& out, const P
     Scratch scratch(spare, spare_bytes);
     const Itinerary itinerary(setup, traces, first, piece.count, scratch, threads);
     Strips strips(itinerary, setup.job.window, threads);
-    on_threads(threads, [&](int) {
+    on_threads(threads, [&] {
       StripStacker stacker(setup, out, piece, traces);
       strips.serve([&](const Strip& strip) { stacker.add(itinerary, strip, strips); });
     });

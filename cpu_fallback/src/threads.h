@@ -5,13 +5,13 @@
 #include <thread>
 #include <vector>
 
-// Calls work(n) on `count` threads, of which this is number 0. The first error is thrown when all have ended.
+// Calls work() on `count` threads, of which this is one. The first error is thrown when all have ended.
 // They must share out the work as they go, since there are fewer if the system will start no more.
 template <class Work> void on_threads(int count, Work work) {
   std::vector<std::exception_ptr> errors(count);
   const auto guarded = [&](int n) {
     try {
-      work(n);
+      work();
     } catch (...) {
       errors[n] = std::current_exception();
     }
