@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from ..errors import GpuccpError
 from ..formats.options import ReadOptions
-from ..formats.prestack import UNLABELLED, PrestackFile
+from ..formats.prestack import PrestackFile
+from ..formats.stock import UNLABELLED
 from ..wording import listing
 from .component_order import with_component_order
 from .flow import Flow

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..formats.headers import COMPONENTS
-from ..formats.prestack import UNLABELLED, PrestackFile
+from ..formats.prestack import PrestackFile
+from ..formats.stock import UNLABELLED
 from ..wording import listing
 from .flow import Flow
 from .repeats import (

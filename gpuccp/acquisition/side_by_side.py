@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import GpuccpError
 from ..formats.headers import is_live
-from ..formats.prestack import UNLABELLED, PrestackFile
+from ..formats.prestack import PrestackFile
+from ..formats.stock import UNLABELLED
 from ..wording import listing
 from .components import LeftHanded, missing_azimuths
 from .flow import Flow

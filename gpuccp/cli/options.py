@@ -7,13 +7,13 @@ from typing import Any, Literal
 from ..acquisition.gridding import GridRequest
 from ..compute.backends import BackendName
 from ..earth.conversion import Binning
-from ..earth.model_files import Domain
 from ..earth.table_places import Numbering
 from ..earth.velocity import VelocityModel, read_model
 from ..errors import GpuccpError
 from ..execution.checkpoint import Checkpoint, remove_checkpoint
 from ..formats.options import Units
 from ..formats.output import check_outputs, shortened
+from ..formats.vertical_axis import Domain
 from ..imaging.axis import Polarity
 from ..imaging.choices import Rays
 from ..imaging.footprint import ShareBy

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from ..errors import GpuccpError
 from ..faces import Face, behind, face_for
 from ..formats.output import PathLike
+from ..formats.vertical_axis import Domain
 from .column_set import ColumnSet, Earth
 from .dix import layers_from_picks
 from .layers import Layers, RowNames, checked_column
 from .leg_picks import layers_from_legs, rows_of_layers
-from .model_files import Domain, read_earth
+from .model_files import read_earth
 from .rms_picks import Picks
 from .table_places import MOST_PLACES, HasGrid, NumberedGrid, Numbering
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import GpuccpError, warn
-from ..formats.velocity_volume import Domain
+from ..formats.vertical_axis import Domain
 from ..wording import plural
 from .column import Column
 from .column_set import ColumnSet, Earth

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..errors import GpuccpError, warn
 from ..formats.table import SPEED
-from ..formats.velocity_volume import Domain, VelocityVolume
+from ..formats.velocity_volume import VelocityVolume
+from ..formats.vertical_axis import Domain
 from .layers import RowNames, check_velocities, could_be_water
 from .rms_picks import FASTEST, SLOWEST, first_failure
 from .table_places import Numbering

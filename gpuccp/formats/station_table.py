@@ -12,7 +12,8 @@ from .channel_table import ChannelRows, stations_by_channel
 from .coordinate_names import COORDINATE_WORDS, NUMBER, X_NAMES, Y_NAMES
 from .coordinates import scaled
 from .headings import Column, spellings
-from .sps import is_sps, read_sps
+from .sps import read_sps
+from .sps_records import is_sps
 from .stations import RELATION, STATION, Stations
 from .table import LENGTH, TIME, Table, read_table, require_one_system, require_same_unit
 

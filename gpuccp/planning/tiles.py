@@ -8,16 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 
-from ..acquisition.arguments import (
-    Files,
-    GeometryLike,
-    as_flow,
-    as_positions,
-    as_survey_or_layout,
-)
+from ..acquisition.arguments import GeometryLike, as_flow, as_positions, as_survey_or_layout
 from ..acquisition.grid import unit_vectors
 from ..acquisition.layout import Layout, layout_for
 from ..acquisition.positions import Positions
+from ..acquisition.reading import Files
 from ..acquisition.survey import Survey, survey_for
 from ..earth.arguments import ModelLike, as_earth
 from ..earth.column_set import Earth

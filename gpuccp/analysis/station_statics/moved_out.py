@@ -16,7 +16,7 @@ from ...compute.backends import Backend
 from ...errors import BadSamples
 from ...execution.plan import Window
 from ...execution.report import Fate, fates
-from ...execution.schedule import largest_window, piece_traces
+from ...execution.sizes import largest_window, piece_traces
 from ...imaging.axis import TimeAxis
 from ...imaging.ccp import CcpPlan
 from ...imaging.ccp_rules import CcpRules
