@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 
 from gpuccp import GpuccpWarning
-from gpuccp.compute.backends import named_backend
+from gpuccp.execution.backends import named_backend
 
 from .gpu import device
 

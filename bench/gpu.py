@@ -3,7 +3,7 @@
 from functools import partial
 
 import gpuccp
-from gpuccp.compute.backends import Unavailable, named_backend
+from gpuccp.execution.backends import Unavailable, named_backend
 
 from .surveys import LAYERS, LAYOUTS, UNIFORM, fixed_spread, noise_survey
 from .timing import Ratio, medians

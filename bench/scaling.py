@@ -8,7 +8,7 @@ import time
 from functools import partial
 
 import gpuccp
-from gpuccp.execution.cluster import connected
+from gpuccp.execution.dask.cluster import connected
 from gpuccp.execution.machine import Machine
 
 from .surveys import LAYOUTS, UNIFORM, fixed_spread, noise_survey, repeat_traces

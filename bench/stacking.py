@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 import gpuccp
-from gpuccp.acquisition.survey import flow_of
-from gpuccp.compute.backends import named_backend
-from gpuccp.earth.site import Site
-from gpuccp.earth.velocity import earth_of
+from gpuccp.earth.model import earth_of
+from gpuccp.earth.station_depths import SurveyModel
+from gpuccp.execution.backends import named_backend
 from gpuccp.execution.plan import Window
-from gpuccp.imaging.axis import TimeAxis
-from gpuccp.imaging.ccp import CcpPlan
-from gpuccp.imaging.ccp_rules import CcpRules
+from gpuccp.imaging.ccp.plan import CcpPlan
+from gpuccp.imaging.ccp.rules import CcpRules
+from gpuccp.imaging.time_axis import TimeAxis
+from gpuccp.survey.survey import flow_of
 from kernels_cuda.records import Samples
 
 from .surveys import LAYERS, LAYOUTS, UNIFORM, noise_survey, repeat_traces, write_model
@@ -41,9 +41,12 @@ def kernel(survey, grid, threads):
     backend, words = named_backend("cpu", threads), survey.load().view(np.uint32)
     flow = flow_of(survey)
     plan = CcpPlan(
-        CcpRules(Site.of_column(earth_of(LAYERS)), nmo="none"), grid, TimeAxis.of(flow), flow.geometry.offsets.high
+        CcpRules(SurveyModel.of_column(earth_of(LAYERS)), nmo="none"),
+        grid,
+        TimeAxis.of(flow),
+        flow.geometry.offsets.high,
     )
-    accumulator = plan.accumulator(backend, Window(0, 0, *grid.shape))
+    accumulator = plan.stacker(backend, Window(0, 0, *grid.shape))
     traces = plan.traces(flow.first_part().headers())
     parts = np.array_split(words, backend.threads)
     return partial(accumulator.add, Samples(words), traces), partial(backend.in_parallel, np.max, parts)

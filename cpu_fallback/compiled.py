@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from kernels_cuda.records import Samples, ScatterTables, StackTables
+from kernels_cuda.records import MigrationTables, Samples, StackTables
 
 from .calling import KernelInput, Team, as_bytes
 from .compiled_conditioning import condition
-from .compiled_scatter import CpuScatterer
+from .compiled_migration import CpuMigrator
 from .compiled_stack import CpuStacker
 from .reference import traces as reference
 
@@ -92,5 +92,5 @@ class CpuBackend:
     def stacker(self, tables: StackTables) -> CpuStacker:
         return CpuStacker(self.kernels, Team(self.threads), tables)
 
-    def scatterer(self, tables: ScatterTables) -> CpuScatterer:
-        return CpuScatterer(self.kernels, Team(self.threads), tables)
+    def migrator(self, tables: MigrationTables) -> CpuMigrator:
+        return CpuMigrator(self.kernels, Team(self.threads), tables)

@@ -6,35 +6,30 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .acquisition.conditioning import condition as condition
-    from .acquisition.grid import Grid as Grid
-    from .acquisition.layout import Layout as Layout
-    from .acquisition.reading import read as read
-    from .acquisition.survey import Survey as Survey
-    from .analysis.info import Info as Info
-    from .analysis.info import info as info
     from .analysis.orientation.estimate import orient as orient
     from .analysis.orientation.result import Orientation as Orientation
-    from .analysis.ratios import RatioAnalysis as RatioAnalysis
-    from .analysis.split_waves.estimate import splitting as splitting
-    from .analysis.split_waves.result import SplittingAnalysis as SplittingAnalysis
-    from .analysis.station_statics.estimate import statics as statics
-    from .analysis.station_statics.result import StaticsAnalysis as StaticsAnalysis
-    from .analysis.tie.estimate import register as register
-    from .analysis.tie.result import Registration as Registration
-    from .analysis.velocity import VelocityAnalysis as VelocityAnalysis
-    from .analysis.velocity import velocity as velocity
-    from .analysis.vpvs import vpvs as vpvs
-    from .earth.conversion_points import conversion_depth as conversion_depth
-    from .earth.conversion_points import conversion_point as conversion_point
-    from .earth.velocity import VelocityModel as VelocityModel
-    from .earth.velocity import migration_velocity as migration_velocity
+    from .analysis.qc.info import Info as Info
+    from .analysis.qc.info import info as info
+    from .analysis.registration.estimate import register as register
+    from .analysis.registration.result import Registration as Registration
+    from .analysis.splitting.estimate import splitting as splitting
+    from .analysis.splitting.result import SplittingAnalysis as SplittingAnalysis
+    from .analysis.statics.estimate import statics as statics
+    from .analysis.statics.result import StaticsAnalysis as StaticsAnalysis
+    from .analysis.velocity.estimate import VelocityAnalysis as VelocityAnalysis
+    from .analysis.velocity.estimate import velocity as velocity
+    from .analysis.vpvs.estimate import vpvs as vpvs
+    from .analysis.vpvs.result import RatioAnalysis as RatioAnalysis
+    from .earth.conversion_point import conversion_depth as conversion_depth
+    from .earth.conversion_point import conversion_point as conversion_point
+    from .earth.model import VelocityModel as VelocityModel
+    from .earth.model import migration_velocity as migration_velocity
     from .errors import GpuccpError as GpuccpError
     from .errors import GpuccpWarning as GpuccpWarning
+    from .imaging.ccp.stack import stack as stack
     from .imaging.gathers import Gathers as Gathers
     from .imaging.gathers import gathers as gathers
-    from .imaging.migrate import migrate as migrate
-    from .imaging.stack import stack as stack
+    from .imaging.time_migration.migrate import migrate as migrate
     from .imaging.volume import Volume as Volume
     from .planning.coverage import Coverage as Coverage
     from .planning.fold import fold as fold
@@ -42,31 +37,36 @@ if TYPE_CHECKING:
     from .planning.periodicity import design as design
     from .planning.tiles import Tiling as Tiling
     from .planning.tiles import tiles as tiles
-    from .workflow.processing import ProcessResult as ProcessResult
-    from .workflow.processing import process as process
+    from .survey.geometry.layout import Layout as Layout
+    from .survey.grid.bins import Grid as Grid
+    from .survey.reading import condition as condition
+    from .survey.reading import read as read
+    from .survey.survey import Survey as Survey
+    from .workflow.process import ProcessResult as ProcessResult
+    from .workflow.process import process as process
 
 # Names load on first use, so that a command pays only for the modules it needs.
 _HOMES = {
     "GpuccpError": "errors",
     "GpuccpWarning": "errors",
-    "Grid": "acquisition.grid",
-    "Layout": "acquisition.layout",
-    "Survey": "acquisition.survey",
-    "VelocityModel": "earth.velocity",
+    "Grid": "survey.grid.bins",
+    "Layout": "survey.geometry.layout",
+    "Survey": "survey.survey",
+    "VelocityModel": "earth.model",
     "Volume": "imaging.volume",
-    "condition": "acquisition.conditioning",
-    "conversion_depth": "earth.conversion_points",
-    "conversion_point": "earth.conversion_points",
+    "condition": "survey.reading",
+    "conversion_depth": "earth.conversion_point",
+    "conversion_point": "earth.conversion_point",
     "Gathers": "imaging.gathers",
     "gathers": "imaging.gathers",
-    "migrate": "imaging.migrate",
-    "migration_velocity": "earth.velocity",
-    "velocity": "analysis.velocity",
-    "VelocityAnalysis": "analysis.velocity",
-    "process": "workflow.processing",
-    "ProcessResult": "workflow.processing",
-    "read": "acquisition.reading",
-    "stack": "imaging.stack",
+    "migrate": "imaging.time_migration.migrate",
+    "migration_velocity": "earth.model",
+    "velocity": "analysis.velocity.estimate",
+    "VelocityAnalysis": "analysis.velocity.estimate",
+    "process": "workflow.process",
+    "ProcessResult": "workflow.process",
+    "read": "survey.reading",
+    "stack": "imaging.ccp.stack",
     "fold": "planning.fold",
     "Coverage": "planning.coverage",
     "design": "planning.periodicity",
@@ -75,16 +75,16 @@ _HOMES = {
     "Tiling": "planning.tiles",
     "orient": "analysis.orientation.estimate",
     "Orientation": "analysis.orientation.result",
-    "statics": "analysis.station_statics.estimate",
-    "StaticsAnalysis": "analysis.station_statics.result",
-    "vpvs": "analysis.vpvs",
-    "RatioAnalysis": "analysis.ratios",
-    "splitting": "analysis.split_waves.estimate",
-    "SplittingAnalysis": "analysis.split_waves.result",
-    "register": "analysis.tie.estimate",
-    "Registration": "analysis.tie.result",
-    "info": "analysis.info",
-    "Info": "analysis.info",
+    "statics": "analysis.statics.estimate",
+    "StaticsAnalysis": "analysis.statics.result",
+    "vpvs": "analysis.vpvs.estimate",
+    "RatioAnalysis": "analysis.vpvs.result",
+    "splitting": "analysis.splitting.estimate",
+    "SplittingAnalysis": "analysis.splitting.result",
+    "register": "analysis.registration.estimate",
+    "Registration": "analysis.registration.result",
+    "info": "analysis.qc.info",
+    "Info": "analysis.qc.info",
 }
 __all__ = [*_HOMES, "synthetic"]
 

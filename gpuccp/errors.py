@@ -5,8 +5,6 @@ import warnings
 from pathlib import Path
 from typing import Any, get_args
 
-from .wording import flag
-
 #: Sample intervals, in seconds: from an ultrasonic model's to far beyond any survey's.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 1e-9, 0.1
 #: Lengths, in metres: from far under a laboratory model's to many times round the earth.
@@ -63,7 +61,7 @@ def require_lengths(**lengths: float | None) -> None:
         if length is not None:
             require_positive(name, length)
             if not SHORTEST <= length <= FARTHEST:
-                raise GpuccpError(f"{flag(name)} {length:g} m fits no survey. Give it in metres.")
+                raise GpuccpError(f"`{name}` {length:g} m fits no survey. Give it in metres.")
 
 
 def require_ratio(ratio: float) -> None:

@@ -6,8 +6,8 @@ import cupy
 import numpy as np
 
 from .device import WARP, DevicePiece, Kernels, Pipeline, upload
-from .records import BOX, DISC, OWN_BIN, Samples, ScatterTables, StackTables
-from .scatterer import CudaScatterer
+from .migrator import CudaMigrator
+from .records import BOX, DISC, OWN_BIN, MigrationTables, Samples, StackTables
 
 _SHEET_BYTES = 1 << 30  # of a migration's operator at a time
 _SHEET_SHARE = 1 / 8  # of the free memory at most, which leaves room for the held traces
@@ -45,9 +45,9 @@ class CudaBackend:
     def stacker(self, tables: StackTables) -> "CudaStacker":
         return CudaStacker(self._kernels, tables)
 
-    def scatterer(self, tables: ScatterTables) -> CudaScatterer:
+    def migrator(self, tables: MigrationTables) -> CudaMigrator:
         sheet_bytes = int(min(_SHEET_BYTES, self.free_bytes() * _SHEET_SHARE))
-        return CudaScatterer(self._kernels, tables, sheet_bytes)
+        return CudaMigrator(self._kernels, tables, sheet_bytes)
 
 
 def _stacking_kernel(tables: StackTables) -> str:

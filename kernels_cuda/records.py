@@ -34,7 +34,7 @@ def _record(**fields: Any) -> np.dtype:
     return np.dtype(list(fields.items()))
 
 
-LEG = _record(
+SEGMENT = _record(
     thickness="f4",
     velocity="f4",
     horizontal="f4",
@@ -45,7 +45,7 @@ LEG = _record(
     flat_r="f4",
     flat_q="f4",
 )
-LAYER = _record(down=LEG, up=LEG)
+LAYER = _record(down=SEGMENT, up=SEGMENT)
 LEVEL = _record(layers_above="i4", anisotropic="i4", fastest="f4", last=LAYER)
 AXIS = _record(bin="i4", start="f4", span="f4")
 BLEND = _record(nodes_away="i4", weight="f4")
@@ -98,7 +98,7 @@ PAIR = _record(
 BOUNDS = _record(west="f4", east="f4", south="f4", north="f4")
 NEIGHBOUR = _record(place="i4", weight="f4")
 POINT = _record(x="f4", y="f4", profile="i4", place="i4", others=(NEIGHBOUR, 2))
-SCATTER_JOB = _record(
+MIGRATION_JOB = _record(
     rows="i4",
     step="i4",
     samples="i4",
@@ -236,10 +236,10 @@ class StackTables:
 
 
 @dataclass(frozen=True)
-class ScatterTables:
+class MigrationTables:
     """Everything about a migration that is the same for all traces."""
 
-    job: np.ndarray  # one SCATTER_JOB
+    job: np.ndarray  # one MIGRATION_JOB
     taps: np.ndarray  # (taps, MOST_BANDS)
     points: np.ndarray  # POINT
     profiles: np.ndarray  # (velocity profiles, 5, KNOTS)

@@ -9,8 +9,9 @@ from emulation.session import emulated_cupy
 from hypothesis import HealthCheck, settings
 
 from gpuccp import cli
-from gpuccp.compute import backends
-from gpuccp.execution.schedule import Schedule
+from gpuccp.execution import backends
+from gpuccp.execution.batching import BatchedPlan
+from gpuccp.execution.plan import Schedule
 
 settings.register_profile(
     "quick",
@@ -68,6 +69,7 @@ def command(capsys, tmp_path, monkeypatch):
         result = cli.run(line.split() if isinstance(line, str) else [str(word) for word in line])
         printed = capsys.readouterr()
         assert result == status, printed.err
+        assert "`" not in printed.out + printed.err, "a keyword was not shown as its flag"
         return printed
 
     return run
@@ -96,9 +98,11 @@ def cut_up(monkeypatch):
     def force(window_bins, piece_traces=10**6, shares=1):
         def fit(survey, plan, *_):
             return Schedule(
-                min(window_bins, plan.shape[0] * plan.shape[1]), piece_traces, shares if plan.migrates else 1
+                min(window_bins, plan.shape[0] * plan.shape[1]),
+                piece_traces,
+                shares if isinstance(plan, BatchedPlan) else 1,
             )
 
-        monkeypatch.setattr(Schedule, "fit", fit)
+        monkeypatch.setattr("gpuccp.execution.executor.fit_schedule", fit)
 
     return force

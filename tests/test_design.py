@@ -13,23 +13,25 @@ import gpuccp
 from gpuccp import cli
 
 ROOT = Path(__file__).parents[1]
+#: From the lowest up. Those on one line may import each other.
 LAYERS = [
-    "wording",
-    "faces",
+    "wording defaults wrappers",
     "errors",
     "compute",
-    "formats",
+    "signal",
+    "io",
     "earth",
-    "acquisition",
+    "survey",
     "plots",
     "execution",
-    "imaging",
+    "imaging doctor",
     "synthetic",
     "planning",
     "analysis",
     "workflow",
     "cli",
 ]
+LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 
 
 def module_name(path):
@@ -52,7 +54,7 @@ def test_no_import_runs_in_a_circle():
 def test_imports_run_one_way():
     for path in ROOT.glob("gpuccp/*/**/*.py"):
         layer = path.relative_to(ROOT).parts[1]
-        assert {name.split(".")[1] for name in imported(path)} <= {*LAYERS[: LAYERS.index(layer) + 1]}, path
+        assert all(LEVELS[name.split(".")[1]] <= LEVELS[layer] for name in imported(path)), path
     for path in (*ROOT.glob("kernels_cuda/*.py"), *ROOT.glob("cpu_fallback/**/*.py")):
         assert not re.search(r"^\s*(from|import) gpuccp", path.read_text(), re.MULTILINE), path
 

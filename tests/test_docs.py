@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from physics import scattered
 
-from gpuccp.acquisition.survey import flow_of, survey_for
+from gpuccp.survey.survey import flow_of, survey_for
+from gpuccp.wording import for_command_line
 
 ROOT = Path(__file__).parents[1]
 
@@ -120,7 +121,8 @@ def test_links_lead_somewhere():
 def test_quoted_messages_are_in_the_product():
     """In a table headed "it says", " / " parts a row's messages, and an ellipsis stands for a value."""
     trees = (ast.parse(path.read_text()) for path in ROOT.glob("gpuccp/**/*.py"))
-    said = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    texts = (node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    said = "\n".join(map(for_command_line, texts))
     pages = "\n".join(page.read_text() for page in ROOT.glob("docs/*.md"))
     rows = "".join(re.findall(r"^\| it says \|.*\n.*\n((?:\|.*\n)+)", pages, re.MULTILINE)).splitlines()
     assert len(rows) > 40

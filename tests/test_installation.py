@@ -17,9 +17,9 @@ from gpuccp import cli
 assert source.__file__.startswith(sys.argv[1]) and "stack_blocks" in source.cuda_source()
 if sys.argv[2] == "True":  # a checkout compiles one instruction set, so the others are tried here
     from cpu_fallback.compiled import CpuBackend, instruction_sets
-    from gpuccp.imaging.kernel_checks import compare
+    from gpuccp.doctor.kernel_checks import compare_with_numpy
     assert instruction_sets()[0] == "baseline"
-    assert not [fault for name in instruction_sets() for _, fault in compare(CpuBackend(1, name)) if fault]
+    assert not [fault for name in instruction_sets() for _, fault in compare_with_numpy(CpuBackend(1, name)) if fault]
 sys.exit(cli.run(["stack", "in.sgy", "-o", "out.sgy", "--vp", "2750", "--vs", "1375", "--bin", "50"]))
 """
 

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from kernels_cuda.records import ScatterTables, StackTables
+from kernels_cuda.records import MigrationTables, StackTables
 
-from .rays import trace_to_levels
-from .scatter import NumpyScatterer
-from .stack import NumpyStacker
+from .migration import NumpyMigrator
+from .stack import NumpyStacker, RayTracer
 
 #: Rays are traced to this many levels at a time, so that shallow levels skip the layers below them.
 _LEVELS_AT_A_TIME = 32
 
 
 class NumpyBackend:
-    """Vectorised NumPy on one thread."""
+    """Vectorised NumPy on one thread. It is given the caller's own ray tracer, so that there is only one."""
 
     name = "numpy"
     description = "numpy"
@@ -24,18 +23,21 @@ class NumpyBackend:
     held_bytes = 4 << 20
     held_expansion = 30
 
+    def __init__(self, trace_to_levels: RayTracer) -> None:
+        self._trace_to_levels = trace_to_levels
+
     def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fractions, delays = np.empty((2, offsets.size, levels.size), np.float32)
         for start in range(0, levels.size, _LEVELS_AT_A_TIME):
             some = slice(start, start + _LEVELS_AT_A_TIME)
-            fractions[:, some], delays[:, some] = trace_to_levels(layers, levels[some], offsets[:, None])
+            fractions[:, some], delays[:, some] = self._trace_to_levels(layers, levels[some], offsets[:, None])
         return fractions, delays
 
     def free_bytes(self) -> float:
         return np.inf
 
     def stacker(self, tables: StackTables) -> NumpyStacker:
-        return NumpyStacker(tables)
+        return NumpyStacker(tables, self._trace_to_levels)
 
-    def scatterer(self, tables: ScatterTables) -> NumpyScatterer:
-        return NumpyScatterer(tables)
+    def migrator(self, tables: MigrationTables) -> NumpyMigrator:
+        return NumpyMigrator(tables)

@@ -30,13 +30,13 @@ def condition(data: np.ndarray, conditioning: Conditioning) -> np.ndarray:
         values *= job["scale"] * np.maximum(times, _EARLIEST_GAIN) ** job["power"]
     values[~live] = 0
     if job["reach"]:
-        values = _balanced(values, live, int(job["reach"]))
+        values = _agc(values, live, int(job["reach"]))
     values[~usable] = np.nan
     with np.errstate(over="ignore"):  # the infinities are reported
         return values.astype(np.float32)
 
 
-def _balanced(values: np.ndarray, live: np.ndarray, reach: int) -> np.ndarray:
+def _agc(values: np.ndarray, live: np.ndarray, reach: int) -> np.ndarray:
     """Each sample over the mean magnitude of the live ones within ``reach`` of it."""
     sizes = np.abs(values)
     mean = _window_sums(sizes, reach) / np.maximum(_window_sums(live, reach), 1)

@@ -1,13 +1,13 @@
 """Where a trace goes in an image point's gather, and with what weight. Times are in gather samples.
 
-This is worked out at a few image times, the knots, and then resampled to recorded times. ``scatter.h`` does the same.
+This is worked out at a few image times, the knots, and then resampled to recorded times. ``kirchhoff.h`` does the same.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from kernels_cuda.records import CHUNK, KNOTS, LEG_NODES, ScatterTables
+from kernels_cuda.records import CHUNK, KNOTS, LEG_NODES, MigrationTables
 
 #: A half rounds to the nearest row. Regular surveys put offsets exactly on the rows' edges, and the
 #: little more sends those up whatever the rounding.
@@ -64,7 +64,7 @@ def _mix(first: np.ndarray, second: np.ndarray, part: np.ndarray) -> np.ndarray:
     return first + part[:, None, None].astype(float) * (second - first)
 
 
-def at_image_times(tables: ScatterTables, point: np.void, pairs: np.ndarray) -> Knots:
+def at_image_times(tables: MigrationTables, point: np.void, pairs: np.ndarray) -> Knots:
     """The operator at the image times of the point's velocity profile."""
     job = tables.job[0]
     p_vertical, s_vertical, p_slowness, s_slowness, rows_per_sample = tables.profiles[point["profile"]].astype(float)

@@ -4,15 +4,18 @@ Each output sample of each trace is read from the input at its moved-out time, a
 conversion point. Points are (2, n) of row and column, in bins.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kernels_cuda.records import FRACTION, OWN_BIN, SHIFT, SLACK, UNUSABLE, Samples, StackTables
 
 from .footprint import nearby_bins, reaches, within
-from .rays import trace_to_levels
 from .traces import decode, inspect, interpolate
+
+#: From LAYER and LEVEL records and offsets, to the ``fraction`` and the moveout of each ray.
+RayTracer = Callable[[np.ndarray, np.ndarray, np.ndarray], Any]
 
 
 class _LiveSamples(NamedTuple):
@@ -27,7 +30,8 @@ class _LiveSamples(NamedTuple):
 class NumpyStacker:
     """Sums and fold as plain arrays."""
 
-    def __init__(self, tables: StackTables) -> None:
+    def __init__(self, tables: StackTables, trace_to_levels: RayTracer) -> None:
+        self._trace_to_levels = trace_to_levels
         self._tables = tables
         self._job = tables.job[0]
         self._length = tables.shape[-1]
@@ -79,7 +83,7 @@ class NumpyStacker:
         tables = self._tables
         fraction = tabled.astype(float)
         doubtful = self._doubtful(traces, sample, fraction)
-        exact = trace_to_levels(tables.layers, tables.levels[sample[doubtful]], traces["offset"][doubtful])
+        exact = self._trace_to_levels(tables.layers, tables.levels[sample[doubtful]], traces["offset"][doubtful])
         fraction[doubtful] = exact.fraction
         return _points(traces, fraction)
 

@@ -3,7 +3,7 @@
 #include "trace_buffer.h"
 // The physics comes after the vector primitives.
 #include "filter.h"
-#include "scatter.h"
+#include "kirchhoff.h"
 
 // Two vectors side by side. With one, each band's sum would wait for its own last addition.
 struct TwoVectors {
@@ -13,7 +13,7 @@ struct TwoVectors {
 };
 
 // Writes (traces, bands, pitch).
-inline void filter_traces(const ScatterJob job, const float* taps, const Piece& piece, const Pair* pairs, Index count,
+inline void filter_traces(const MigrationJob job, const float* taps, const Piece& piece, const Pair* pairs, Index count,
                           Outcome* outcomes, float* filtered) {
   const FlushDenormals flush;
   TraceBuffer input(job.input_samples);

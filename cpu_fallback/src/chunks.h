@@ -2,14 +2,14 @@
 #pragma once
 #include "trace_buffer.h"
 // The physics comes after the vector primitives.
-#include "scatter.h"
+#include "kirchhoff.h"
 
 struct alignas(64) Knots {
   float time[kKnots], row[kKnots], gain[kKnots], band[kKnots];
   unsigned ends, live;  // as a Branch takes them
   bool branches_rise;
 
-  KERNEL void find(const ScatterJob& job, const float* profile, const float* legs, const Pair& pair,
+  KERNEL void find(const MigrationJob& job, const float* profile, const float* legs, const Pair& pair,
                    const Point& point) {
     live = 0;
     for (int n = 0; n < kKnots; n += kLanes) {
@@ -20,7 +20,7 @@ struct alignas(64) Knots {
   }
 
   // Apart from find, so that its stores are done with. What is read beyond the last time decides nothing.
-  KERNEL void find_ends(const ScatterJob& job) {
+  KERNEL void find_ends(const MigrationJob& job) {
     unsigned backward = 0;
     for (int n = 0; n < kKnots; n += kLanes)
       backward |= lane_bits(load<Floats>((const float*)this + n + 1) < load<Floats>(time + n)) << n;
@@ -32,7 +32,7 @@ struct alignas(64) Knots {
 // A gather that is used again and again. Only the rows that were written to are read and cleared.
 class Gather {
  public:
-  explicit Gather(const ScatterJob& job)
+  explicit Gather(const MigrationJob& job)
       : job_(job), stride_(job.pitch + 16), storage_((Index)job.rows * stride_), values_(storage_.data()) {}
 
   float* values() { return values_; }
@@ -40,11 +40,11 @@ class Gather {
   KERNEL void touch(Floats rows) { low_ = lesser(low_, rows), high_ = greater(high_, rows); }
 
   void sum_into(const float* per_row, float* image) {
-    const ScatterJob job = job_;
+    const MigrationJob job = job_;
     consume([&](int row, float* values) {
       hold_ends(values, job.samples);
       for (int k = 0; k < job.image_samples; k += kLanes) {
-        const Hyperbola<Floats> curve = hyperbola_at(job, per_row, row, Samples{k});
+        const KirchhoffWeights<Floats> curve = kirchhoff_weights(job, per_row, row, Samples{k});
         const unsigned wanted = lane_bits(curve.weight != 0.0f);
         if (!wanted) continue;
         const Floats value = curve.weight * samples_at(job.sinc, values, job.samples, k, curve.shift, wanted);
@@ -73,7 +73,7 @@ class Gather {
   }
 
   Floats low_ = Floats{} + kFar, high_ = Floats{} - 1.0f;
-  const ScatterJob job_;
+  const MigrationJob job_;
   const int stride_;
   AlignedFloats storage_;
   float* values_;
@@ -83,14 +83,14 @@ class Gather {
 // blocks are short, and a mispredicted end would cost more than the additions.
 class Chunks {
  public:
-  explicit Chunks(const ScatterJob& job)
+  explicit Chunks(const MigrationJob& job)
       : count_((job.samples + kChunk - 1) / kChunk),
         pitch_((count_ + 32) & -16),
         storage_(8 * pitch_),
         cut_list_(pitch_) {}
 
   // Returns whether any chunk has a gain.
-  KERNEL bool resample(const ScatterJob& job, const Knots& knots, Branch branch) {
+  KERNEL bool resample(const MigrationJob& job, const Knots& knots, Branch branch) {
     const unsigned live = branch.among(knots.live);
     const int first = greater(lowest_bit(live) - 1, branch.first), last = lesser(32 - __builtin_clz(live), branch.last);
     const bool rises = knots.branches_rise;
@@ -103,7 +103,7 @@ class Chunks {
     return has_gain_;
   }
 
-  KERNEL void prepare(const ScatterJob& job, Gather& gather) {
+  KERNEL void prepare(const MigrationJob& job, Gather& gather) {
     int* cuts = cut_list_.data();
     for (int c = 0; c < end_ - begin_; c += kLanes) {
       const Floats row = load<Floats>(at(kRow) + c), next = load<Floats>(at(kRow) + c + 1), whole = round_down(row);
@@ -163,14 +163,14 @@ class Chunks {
 
   KERNEL Floats edge_times(int c) const { return Samples{begin_ + c}.number() * kChunk; }
 
-  void resample_by_bisection(const ScatterJob& job, const Knots& knots, Branch branch) {
+  void resample_by_bisection(const MigrationJob& job, const Knots& knots, Branch branch) {
     const auto among_knots = [](const float* table, Ints n) { return look_up(table, n); };
     for (int c = 0; c <= end_ - begin_; c += kLanes)
       keep_edges(c, at_recorded_time(job, knots, branch, among_knots, edge_times(c)));
   }
 
   // Each knot in turn writes its number over all the edges after it, so that no edge has to search.
-  KERNEL void resample_rising(const ScatterJob& job, const Knots& knots, Branch branch) {
+  KERNEL void resample_rising(const MigrationJob& job, const Knots& knots, Branch branch) {
     constexpr int kBlock = 32;
     for (int block = 0; block <= end_ - begin_; block += kBlock) {
       alignas(64) int first_edges[kKnots];

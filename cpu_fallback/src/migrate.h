@@ -3,7 +3,7 @@
 #include "band_filter.h"
 #include "chunks.h"
 
-struct ScatterTables {
+struct MigrationTables {
   const float *profiles, *moveout;  // moveout is null where the gathers themselves are kept
   const Point* points;
   const float* legs;
@@ -20,12 +20,12 @@ struct Held {
 // Adds bunches of traces to gathers.
 class BunchAdder {
  public:
-  BunchAdder(const ScatterJob& job, const ScatterTables& tables, const Held& held)
+  BunchAdder(const MigrationJob& job, const MigrationTables& tables, const Held& held)
       : job_(job), tables_(tables), held_(held), chunks_{Chunks(job), Chunks(job)}, knots_(kBunch) {}
 
   // Returns how many of the traces it has used.
   int add(int bunch, const Point& point, Gather& gather) {
-    const ScatterJob job = job_;
+    const MigrationJob job = job_;
     const float* profile = tables_.profiles + (Index)point.profile * kProfileRows * kKnots;
     int near[kBunch], found = 0, used = 0;
     for (int i = bunch * kBunch; i < lesser((bunch + 1) * kBunch, held_.count); ++i) {
@@ -45,7 +45,7 @@ class BunchAdder {
   }
 
  private:
-  KERNEL bool add_trace(const ScatterJob& job, Knots& knots, const float* trace, Gather& gather) {
+  KERNEL bool add_trace(const MigrationJob& job, Knots& knots, const float* trace, Gather& gather) {
     knots.find_ends(job);
     bool added = false;
     for (Branch branch; branch.advance(knots.ends, knots.live);) {
@@ -66,8 +66,8 @@ class BunchAdder {
     pending_ = nullptr;
   }
 
-  const ScatterJob job_;
-  const ScatterTables tables_;
+  const MigrationJob job_;
+  const MigrationTables tables_;
   const Held held_;
   Chunks chunks_[2];
   int turn_ = 0;
@@ -89,7 +89,7 @@ KERNEL bool meet(const Bounds& a, const Bounds& b) {
 
 // Takes groups of points from a counter that all threads share. A group goes through the traces a few bunches at a time,
 // so that those are read from memory once for the whole group.
-inline void gather_traces(const ScatterJob job, const ScatterTables tables, Index point_count, int64_t* next_point,
+inline void gather_traces(const MigrationJob job, const MigrationTables tables, Index point_count, int64_t* next_point,
                           const Held held, float* output, int* fold) {
   constexpr int kGroup = 4, kRun = 4;
   const FlushDenormals flush;

@@ -10,7 +10,7 @@ from importlib import import_module
 
 from .. import __version__
 from ..errors import GpuccpError, GpuccpWarning
-from ..wording import printable
+from ..wording import error_for_command_line, for_command_line, printable
 from .parsing import UsageError, call
 from .streams import OutputLost, guarded_streams
 
@@ -18,15 +18,15 @@ _COMMANDS = {
     "info": ("info", "Say what files hold, and what looks wrong."),
     "process": ("process", "Go from raw records to a stack, a migrated image and a report."),
     "orient": ("orient", "Find each receiver's sensor azimuth from its first arrivals."),
-    "condition": ("conditioning", "Filter, gain and mute traces, and write them with their own headers."),
+    "condition": ("condition", "Filter, gain and mute traces, and write them with their own headers."),
     "statics": ("statics", "Estimate source and receiver statics."),
-    "velocity": ("analysis", "Pick Vs by semblance on CCSP gathers."),
-    "vpvs": ("analysis", "Find the Vp/Vs for binning, from reciprocal offset-vector tiles."),
+    "velocity": ("velocity", "Pick Vs by semblance on CCSP gathers."),
+    "vpvs": ("velocity", "Find the Vp/Vs for binning, from reciprocal offset-vector tiles."),
     "splitting": ("splitting", "Find the fast direction and the delay of split shear waves."),
     "stack": ("imaging", "Stack by common conversion point."),
     "gathers": ("imaging", "Write CCSP gathers, or CCP gathers by offset class."),
     "migrate": ("imaging", "Migrate by equivalent offset."),
-    "register": ("tie", "Tie a P-S stack to a P-P stack, and find the interval Vp/Vs."),
+    "register": ("register", "Tie a P-S stack to a P-P stack, and find the interval Vp/Vs."),
     "design": ("planning", "Check a spread's fold pattern, and choose its bins."),
     "fold": ("planning", "Map fold, offsets and azimuths, from geometry alone."),
     "tiles": ("planning", "Design P-S offset-vector tiles, and number the traces by tile."),
@@ -36,7 +36,7 @@ _COMMANDS = {
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"gpuccp: {kind}: {printable(message)}", file=sys.stderr)
+    print(f"gpuccp: {kind}: {printable(for_command_line(message))}", file=sys.stderr)
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
@@ -51,7 +51,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
         print("\n".join(f"  {command:<9} {summary}" for command, (_, summary) in _COMMANDS.items()))
     elif name in _COMMANDS:
         module, _ = _COMMANDS[name]
-        status = call(getattr(import_module(f".{module}", __name__), name), arguments[1:])
+        status = call(getattr(import_module(f".commands.{module}", __name__), name), arguments[1:])
         return 0 if status is None else status
     else:
         raise UsageError(f"there is no command {name!r}")
@@ -78,7 +78,7 @@ def run(arguments: Sequence[str]) -> int:
             _say("error", f"{error}. See --help.")
             return 2
         except GpuccpError as error:
-            _say("error", error)
+            _say("error", error_for_command_line(error))
         except MemoryError:
             _say("error", "Out of memory. Give a lower --memory, or use larger bins.")
         except KeyboardInterrupt:

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..execution.machine import Progress
 from ..execution.report import Report
-from ..formats.output import together
-from ..wording import by_count, printable
+from ..io.output import together
+from ..wording import by_count, for_command_line, printable
 
 
 @contextmanager
@@ -31,7 +31,7 @@ def progress_bar(label: str) -> Iterator[Progress | None]:
 def print_rows(rows: Mapping[str, object]) -> None:
     width = max(map(len, rows))
     for name, value in rows.items():
-        print(f"{name:<{width}}  " + printable(value).replace("\n", "?"))
+        print(f"{name:<{width}}  " + printable(for_command_line(value)).replace("\n", "?"))
 
 
 def report_rows(report: Report) -> dict[str, str]:
@@ -64,6 +64,8 @@ def _plain(value: Any) -> Any:
         value = {name: field for name, field in vars(value).items() if not name.startswith("_")}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, str):
+        return for_command_line(value)
     if isinstance(value, dict):
         return {name: _plain(field) for name, field in value.items()}
     if isinstance(value, range):

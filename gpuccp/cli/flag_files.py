@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import GpuccpError, warn
-from ..formats.files import read_text
-from ..formats.output import real_path
+from ..io.output import real_path
+from ..io.text import read_text
 
 #: The flags whose one value may name an input. An output is never looked for beside the flags file.
 _NAMING_INPUTS = {"--velocity", "--statics", "--elevations", "--like", "--sensor-azimuth", "--splitting"}

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, NoReturn, Union, get_args, get_origin
 
 from ..compute.threads import limited_to
-from ..formats.output import counting_as_inputs
+from ..io.output import counting_as_inputs
 from ..wording import flag
 from .flag_files import Expansion, Grammar
 

@@ -1,1 +1,1 @@
-"""Choosing a back end, and what the machine can hold."""
+"""What the machine offers: its memory and how that is shared out, its threads, and arrays on a host or a GPU."""

@@ -13,13 +13,13 @@ from itertools import chain, islice
 from threading import Thread
 from typing import Generic, TypeVar
 
+from .budget import MEMORY_A_THREAD
 from .memory import parse_size
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 16  # more would only wait for the GIL
-_MEMORY_A_THREAD = 250_000_000  # of a bound on the process: a thread's chunk takes about a tenth of this
 _limit: ContextVar[int] = ContextVar("threads for headers", default=_MOST_THREADS)
 
 
@@ -36,7 +36,7 @@ def limited_to(threads: object, memory: str | int | None) -> Iterator[None]:
     """Keep the passes within the user's bounds. A wrong number of threads is for the Machine to refuse."""
     most = min(_limit.get(), threads) if isinstance(threads, int) else _limit.get()
     if memory is not None:
-        most = min(most, parse_size(memory) // _MEMORY_A_THREAD)
+        most = min(most, parse_size(memory) // MEMORY_A_THREAD)
     token = _limit.set(most)
     try:
         yield

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback.reference.rays import Bend
-
 from ..errors import GpuccpError
+from .rays import Bend
 
 #: Measured rocks stay well inside these. Thomsen's own table reaches 1.2 only for pure mica crystals.
 _LOWEST, _HIGHEST = -0.45, 1.0

@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.reference.rays import Leg, cross, intercept_delay
-
-from .column import Column
-from .way import Way
+from .layers import Column, RayLeg
+from .rays import Segment, cross, intercept_delay
 
 MOST_LAYERS = 64  # a model with no more than this is taken as it is
 _MOST_BLOCKS = 32
@@ -52,11 +50,11 @@ def _at_tops(column: Column, per_metre: np.ndarray) -> np.ndarray:
 def _cuts(fine: Column) -> np.ndarray:
     """The numbers of the layers that start a block. The last layer, which has no base, stays as it is.
 
-    A steep ray's distance and delay follow each way's sum of velocity times thickness. Within a block those sums
+    A steep ray's distance and delay follow each leg's sum of velocity times thickness. Within a block those sums
     are linear in time, so the block that strays most from that is cut where it does, until none strays too far.
     """
     times = _at_tops(fine, fine.slowness)
-    sums = np.array([_at_tops(fine, way.velocity * way.spreading) for way in (fine.down, fine.up)])
+    sums = np.array([_at_tops(fine, leg.velocity * leg.spreading) for leg in (fine.down, fine.up)])
     slowness = _SINE / np.maximum.accumulate(np.maximum(fine.down.horizontal, fine.up.horizontal))
     badness = _MARGIN * np.maximum(slowness**2 / 2 / TIME_BOUND, slowness / PLACE_BOUND)
 
@@ -83,7 +81,7 @@ def _averaged(fine: Column, cuts: np.ndarray, *, anisotropic: bool) -> Column:
     vp, vs = 1 / mean(1 / fine.vp), 1 / mean(1 / fine.up.velocity)
     thomsen = None
     if anisotropic:  # the delta and sigma that give steep rays their true reach
-        down, up = (mean(way.velocity * way.spreading) for way in (fine.down, fine.up))
+        down, up = (mean(leg.velocity * leg.spreading) for leg in (fine.down, fine.up))
         down, up = (down / vp - 1) / 2, (up / vs - 1) / 2
         delta, sigma = np.where(vp >= vs, down, up), np.where(vp >= vs, up, down)
         epsilon = np.where(
@@ -108,14 +106,14 @@ def _measured(fine: Column, coarse: Column) -> Blocked:
 
 
 def _ray(column: Column, fastest: float, times: np.ndarray) -> np.ndarray:
-    """Rows: each way's distance, and the intercept time, of one ray down to these vertical times."""
+    """Rows: each leg's distance, and the intercept time, of one ray down to these vertical times."""
     tangent, tops = np.tan(np.radians(ANGLE)), column.time_at(column.depth)
     is_solid = column.vs > 0
 
-    def per_metre(way: Way) -> np.ndarray:
-        leg = Leg(1.0, way.velocity, way.bend)
-        crossing = cross(leg, fastest, tangent)
-        return np.array([tangent * crossing.reach, intercept_delay(leg, crossing, tangent)])
+    def per_metre(leg: RayLeg) -> np.ndarray:
+        segment = Segment(1.0, leg.velocity, leg.bend)
+        crossing = cross(segment, fastest, tangent)
+        return np.array([tangent * crossing.reach, intercept_delay(segment, crossing, tangent)])
 
     down, up = per_metre(column.down), np.where(is_solid, per_metre(column.up), 0)
     return np.array([np.interp(times, tops, _at_tops(column, row)) for row in (down[0], up[0], down[1] + up[1])])

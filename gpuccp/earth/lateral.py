@@ -1,112 +1,119 @@
-"""Weights for interpolating sideways between velocity functions."""
+"""An earth that varies laterally: columns of layers at several places, which must be where the survey is."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-_CORNERS = 3  # of a triangle: the most places that a point draws on
-_WIDEST_LINE = 0.05  # the places' spread across over that along. Triangles between these would be slivers.
+from ..errors import GpuccpError, warn
+from ..signal.interpolation import Blend, lateral_weights
+from .layers import Column
+
+_SAME_TIME = 1e-7  # s: interfaces this close are one, and must not leave a sliver between them
+_TYPICAL_TIME = 1.0  # s
+
+_JUST_OUTSIDE = 5e3  # m: or the survey's own size, if that is more
+_REGION = 300e3  # m: a regional model may have places this far off, besides those that are near
+_BUNCHED = 0.005  # of the survey's size: places in km span a thousandth of what they should
 
 
-class Blend(NamedTuple):
-    """The places that each point draws on. Both fields have shape (points, 3)."""
+@dataclass(frozen=True, eq=False, repr=False)
+class ColumnSet:
+    """``places`` is (columns, 2) of x and y, in metres. No ray bends sideways: each has one blend."""
 
-    places: np.ndarray  # their indices
-    weights: np.ndarray
+    places: np.ndarray
+    columns: tuple[Column, ...]
+    paths: tuple[Path, ...] = ()
+
+    @cached_property
+    def middle(self) -> Column:
+        return self.at(*self.places.mean(axis=0))
+
+    def at(self, x: float, y: float) -> Column:
+        """The water's depth is interpolated, and interval velocities at equal P-S time below the seabed."""
+        (numbers,), (weights,) = self.blend_at(np.array([[x, y]], dtype=float))
+        near = [self.columns[number] for number in numbers]
+        tops = [column.time_at(column.depth) - column.time_at(column.seabed) for column in near]
+        times = np.sort(np.concatenate(tops))
+        times = times[(np.diff(times, prepend=-np.inf) > _SAME_TIME) & (times >= 0)]
+        values = []
+        for column, own in zip(near, tops, strict=True):
+            layers = np.searchsorted(own, times + _SAME_TIME) - 1
+            values.append([column.vp[layers], column.vs[layers], column.epsilon[layers], column.delta[layers]])
+        vp, vs, *thomsen = np.tensordot(weights, values, 1)
+        depth = np.append(0, np.cumsum(np.diff(times) / (1 / vp + 1 / vs)[:-1]))
+        solids = Column(depth, vp, vs, thomsen=np.array(thomsen))
+
+        seabed = weights @ [column.seabed for column in near]
+        one_way_time = weights @ [column.source_shift(column.seabed) for column in near]
+        return under_water(solids, seabed, seabed / one_way_time) if seabed > 0 else solids
+
+    def seabed_at(self, points: np.ndarray) -> np.ndarray:
+        places, weights = self.blend_at(points)
+        return (np.array([column.seabed for column in self.columns])[places] * weights).sum(axis=1)
+
+    def reversed(self) -> "ColumnSet":
+        """The same earth for S down and P up."""
+        return replace(self, columns=tuple(column.reversed() for column in self.columns))
+
+    def __str__(self) -> str:
+        return f"velocities at {len(self.columns)} places"
+
+    def blend_at(self, points: np.ndarray) -> Blend:
+        return lateral_weights(self.places, points)
+
+    def blend_for_traces(self, sources: np.ndarray, receivers: np.ndarray) -> Blend:
+        """A trace takes the velocities at its asymptotic conversion point."""
+        ratio = self.middle.asymptotic_ratio(_TYPICAL_TIME)
+        return self.blend_at((sources + ratio * receivers) / (1 + ratio))
 
 
-class _Line(NamedTuple):
-    direction: np.ndarray
-    order: np.ndarray  # of the places, from one end to the other
-    distances: np.ndarray  # along the line, in that order
+def under_water(solids: Column, seabed: float, velocity: float) -> Column:
+    """With one layer of water on top."""
+    thomsen = np.pad([solids.epsilon, solids.delta], ((0, 0), (1, 0)))
+    return Column(
+        np.append(0, seabed + solids.depth), np.append(velocity, solids.vp), np.append(0, solids.vs), thomsen=thomsen
+    )
 
 
-def lateral_weights(places: np.ndarray, points: np.ndarray) -> Blend:
-    """For each point, three places and their weights, heaviest first.
+Earth = Column | ColumnSet
 
-    Linear along a line of places, or within triangles of them. Outside, a point takes the values at
-    the nearest point of the outline.
+
+def _gaps(low: np.ndarray, high: np.ndarray, stations: np.ndarray) -> np.ndarray:
+    """The distances in metres from boxes with these corners to the box around the stations."""
+    outside = np.maximum(stations.min(axis=0) - high, low - stations.max(axis=0))
+    return np.linalg.norm(np.maximum(outside, 0), axis=-1)
+
+
+def require_near(earth: Earth | None, outline: np.ndarray) -> None:
+    """Refuse velocities at places that must be in other units, or on another map, than the survey.
+
+    ``outline`` is (n, 2): the outermost stations, in metres. One column holds everywhere, so it always passes.
     """
-    if len(places) == 1:
-        blend = _empty_blend(len(points))
-        blend.weights[:, 0] = 1
-        return blend
-    centre = places.mean(axis=0)
-    places = places - centre
-    points = points - centre
-    line = _line_through(places)
-    blend = _within_triangles(places, points) if line is None else _along_line(line, points)
-    return _heaviest_first(blend)
+    if not isinstance(earth, ColumnSet):
+        return
+    given = earth.places.any(axis=0)  # with no y, places are lines of constant x
+    places = earth.places[:, given]
+    stations = outline[:, given]
+    size = float(np.hypot(*np.ptp(outline, axis=0)))
+    near = max(size, _JUST_OUTSIDE)
+    source = earth.paths[0] if earth.paths else "The velocity model"
+    remedy = "Give x and y on the survey's map, with their unit in the header, as in x (km) or x (ft)."
 
-
-def _empty_blend(points: int) -> Blend:
-    return Blend(np.zeros((points, _CORNERS), np.intp), np.zeros((points, _CORNERS)))
-
-
-def _line_through(places: np.ndarray) -> _Line | None:
-    """The line that centred places follow, if they are narrow and each step is more along it than across."""
-    _, (length, width), (along, across) = np.linalg.svd(places, full_matrices=False)
-    distances = places @ along
-    order = np.argsort(distances)
-    steps_along = np.diff(distances[order])
-    steps_across = np.abs(np.diff(places[order] @ across))
-    if width < _WIDEST_LINE * length and (steps_along > steps_across).all():
-        return _Line(along, order, distances[order])
-    return None
-
-
-def _along_line(line: _Line, points: np.ndarray) -> Blend:
-    places = len(line.order)
-    position = np.interp(points @ line.direction, line.distances, np.arange(places))  # counted in places
-    before = np.minimum(position.astype(int), places - 2)
-    after = before + 1
-    blend = _empty_blend(len(points))
-    blend.places[:, 0] = line.order[before]
-    blend.places[:, 1] = line.order[after]
-    blend.weights[:, 0] = after - position
-    blend.weights[:, 1] = position - before
-    return blend
-
-
-def _within_triangles(places: np.ndarray, points: np.ndarray) -> Blend:
-    from scipy.spatial import Delaunay
-
-    mesh = Delaunay(places)
-    triangle = mesh.find_simplex(points)
-    blend = _empty_blend(len(points))
-    blend.places[:] = mesh.simplices[triangle]
-
-    # Barycentric coordinates. SciPy gives each triangle a matrix and an origin, which yield the first two.
-    transform = mesh.transform[triangle]
-    matrix = transform[:, :2]
-    origin = transform[:, 2]
-    blend.weights[:, :2] = np.einsum("nij,nj->ni", matrix, points - origin)
-    blend.weights[:, 2] = 1 - blend.weights[:, :2].sum(axis=1)
-
-    outside = triangle < 0
-    on_outline = _on_outline(places, mesh.convex_hull, points[outside])
-    blend.places[outside] = on_outline.places
-    blend.weights[outside] = on_outline.weights
-    return blend
-
-
-def _on_outline(places: np.ndarray, sides: np.ndarray, points: np.ndarray) -> Blend:
-    """Each point blends the two ends of the side that is nearest to it."""
-    blend = _empty_blend(len(points))
-    nearest = np.full(len(points), np.inf)
-    for start, end in sides:
-        side = places[end] - places[start]
-        from_start = points - places[start]
-        fraction = np.clip(from_start @ side / (side @ side), 0, 1)
-        distance = np.hypot(*(from_start - fraction[:, None] * side).T)
-        nearer = distance < nearest
-        nearest = np.minimum(nearest, distance)
-        blend.places[nearer] = start, end, start  # the third has no weight
-        blend.weights[nearer, 0] = 1 - fraction[nearer]
-        blend.weights[nearer, 1] = fraction[nearer]
-    return blend
-
-
-def _heaviest_first(blend: Blend) -> Blend:
-    order = np.argsort(-blend.weights, axis=1, kind="stable")
-    return Blend(np.take_along_axis(blend.places, order, axis=1), np.take_along_axis(blend.weights, order, axis=1))
+    distances = _gaps(places, places, stations)
+    if _gaps(places.min(axis=0), places.max(axis=0), stations) > near:
+        stray = distances.argmin()
+    elif distances.max() > near + _REGION:
+        stray = distances.argmax()
+    else:
+        span = float(np.linalg.norm(np.ptp(places, axis=0)))
+        if span < _BUNCHED * size:
+            warn(f"{source}: its places span only {span:.3g} m of a survey of {size:,.0f} m. Are they in km? {remedy}")
+        return
+    x, y = earth.places[stray]
+    survey_x, survey_y = outline.mean(axis=0)
+    raise GpuccpError(
+        f"{source}: its place at ({x:.0f}, {y:.0f}) is {distances[stray] / 1000:,.0f} km away from the survey, "
+        f"which is around ({survey_x:.0f}, {survey_y:.0f}) m. {remedy}"
+    )

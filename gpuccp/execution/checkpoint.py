@@ -6,28 +6,24 @@ are in ``layer0.raw`` and ``layer1.raw``, which are on the disk before the state
 checksum of each of those windows, and of each of its own arrays.
 """
 
-import os
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import GpuccpError
-from ..formats.output import PathLike
+from ..io.output import PathLike
 from ..wording import listing
+from .job_folder import JobFolder, differences
 
-FORMAT_VERSION = 2
-_FILES = ("state.npz", "state.part", "layer0.raw", "layer1.raw", "lock")
+CHECKPOINT_FORMAT = 2
 _STATE_KEYS = {"fingerprint", "schedule", "backends", "finished", "done", "layers"}  # that every format has
 _BLOCK_VALUES = 1 << 18  # copied at once
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedState:
     """What ``state.npz`` holds."""
 
     state: dict[str, Any]
@@ -89,131 +85,82 @@ def began_in(folder: PathLike | None) -> int | None:
     if folder is None:
         return None
     try:
-        with Path(folder, "state.npz").open("rb") as file, np.load(file) as archive:
-            return int(Saved(_read_state(archive), {}).began_in)
+        with Checkpoint(folder).record.open("rb") as file, np.load(file) as archive:
+            return int(SavedState(_read_state(archive), {}).began_in)
     except Exception:  # zipfile, zlib and NumPy each have their own
         return None
 
 
-def usable_folder(folder: PathLike) -> Path:
-    """The absolute path of a folder that is a checkpoint, or can be made one. Any other is refused."""
-    if not isinstance(folder, str | os.PathLike):
-        raise GpuccpError(f"checkpoint must be the path of a folder, not {folder!r}.")
-    try:
-        path = Path(folder).absolute()
-        if not path.exists():
-            path.mkdir()
-            path.rmdir()
-            return path
-        is_ours = path.is_dir() and all(entry.name in _FILES for entry in path.iterdir())
-    except (OSError, ValueError) as error:  # a null character gives the second
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise GpuccpError(
-            f"{folder}: the checkpoint folder cannot be made ({cause}). Name another with --checkpoint."
-        ) from error
-    if not is_ours:
-        raise GpuccpError(f"{folder}: is there already, and is not a checkpoint. Name another with --checkpoint.")
-    if not os.access(path, os.W_OK | os.X_OK):
-        raise GpuccpError(f"{folder}: the checkpoint folder cannot be written to. Name another with --checkpoint.")
-    return path
-
-
 def remove_checkpoint(folder: PathLike | None) -> None:
     """Only our own files go."""
-    if folder is not None and Path(folder).is_dir():
-        with suppress(OSError):
-            for name in _FILES:
-                Path(folder, name).unlink(missing_ok=True)
-            Path(folder).rmdir()
+    if folder is not None:
+        Checkpoint(folder).remove()
 
 
-class Checkpoint:
+class Checkpoint(JobFolder):
     """The folder is made only when there is something to keep."""
 
-    def __init__(self, folder: PathLike) -> None:
-        self.folder = usable_folder(folder)
-        self._lock: Any = None
-        if self.folder.exists():
-            self.open()
+    record_name = "state.npz"
+    other_names = r"layer[01]\.raw"
 
-    def open(self) -> Path:
-        """Make the folder ours."""
-        if self._lock is None:
-            self.folder.mkdir(exist_ok=True)
-            lock = (self.folder / "lock").open("a")
-            try:
-                import fcntl
-
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                lock.close()
-                raise GpuccpError(
-                    f"{self.folder}: another run is using this checkpoint. Wait for it, or stop it."
-                ) from None
-            except (ImportError, OSError):  # some systems have no locks
-                pass
-            self._lock = lock
-        return self.folder
+    @classmethod
+    def taken(cls, folder: PathLike) -> "Checkpoint":
+        """Locked, if the folder is there. One that is in use, or is no checkpoint, is refused."""
+        checkpoint = cls(folder)
+        checkpoint.require_usable()
+        if checkpoint.folder.exists():
+            checkpoint.open()
+        return checkpoint
 
     def close(self) -> None:
-        """A folder that nothing was saved in goes. Its mapped layers last as long as they are used."""
-        if self._lock:
-            if not (self.folder / "state.npz").exists():
-                remove_checkpoint(self.folder)
-            self._lock.close()
-
-    def _refusal(self, problem: str) -> GpuccpError:
-        return GpuccpError(f"{self.folder}: {problem}. Delete it, or give --restart, to start afresh.")
+        """Layers that no state speaks of go. They last as long as they are mapped."""
+        if self._lock is not None and not self.record.exists():
+            self.remove()
+        super().close()
 
     def _layer_sizes(self) -> dict[str, int]:
         return {path.name: path.stat().st_size for path in self.folder.glob("layer?.raw")}
 
-    def load(self) -> Saved | None:
-        if not (self.folder / "state.npz").exists():
+    def load(self) -> SavedState | None:
+        if not self.record.exists():
             for layer in self.folder.glob("layer?.raw"):
                 layer.unlink()
             return None
         try:
-            with (self.folder / "state.npz").open("rb") as file, np.load(file) as archive:
+            with self.record.open("rb") as file, np.load(file) as archive:
                 state = _read_state(archive)
                 arrays = {name: archive[name] for name in archive if name != "state"}
             version = state["version"]
         except Exception as error:  # zipfile, zlib and NumPy each have their own
-            raise self._refusal("this checkpoint is damaged") from error
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise self._refusal(f"this checkpoint has format {version}, which needs a newer gpuccp")
+            raise self.refusal("is damaged") from error
+        if version not in range(1, CHECKPOINT_FORMAT + 1):
+            raise self.refusal(f"has format {version}, which needs a newer gpuccp")
         if not state.keys() >= _STATE_KEYS:
-            raise self._refusal("this checkpoint is damaged")
+            raise self.refusal("is damaged")
         if "array_checksums" in state and state["array_checksums"] != _checksums(arrays):
-            raise self._refusal("this checkpoint is damaged")
-        return Saved(state, arrays)
+            raise self.refusal("is damaged")
+        return SavedState(state, arrays)
 
-    def require_same_job(self, saved: Saved, accepted: list[dict[str, str]]) -> None:
+    def require_one_of(self, saved: SavedState, accepted: list[dict[str, str]]) -> None:
+        """``accepted`` are the fingerprints that this job could have been saved with."""
         found = saved.state["fingerprint"]
-        expected = found if found in accepted else accepted[0]
-        differing = [name for name in expected | found if expected.get(name) != found.get(name)]
+        differing = [] if found in accepted else differences(found, accepted[0])
         if "input" in differing:
-            raise self._refusal("this checkpoint is of a job with different input")
+            raise self.refusal("is of a job with different input")
         if differing:
             which = "" if saved.version == 1 else f" ({listing(differing)})"
-            raise self._refusal(f"this checkpoint is of a job with different parameters{which}")
+            raise self.refusal(f"is of a job with different parameters{which}")
         if saved.state["layers"] and saved.state["layers"] != self._layer_sizes():
-            raise self._refusal("this checkpoint has lost some of its files")
+            raise self.refusal("has lost some of its files")
 
     def save(self, state: dict[str, Any], arrays: dict[str, Any]) -> None:
         import json
 
-        draft = self.open() / "state.part"
+        self.open()
         state = state | {
-            "version": FORMAT_VERSION,
+            "version": CHECKPOINT_FORMAT,
             "layers": self._layer_sizes(),
             "array_checksums": _checksums(arrays),
         }
-        try:
-            with draft.open("wb") as file:
-                _write_archive(file, {"state": np.array([json.dumps(state)]), **arrays})
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.folder / "state.npz")
-        finally:
-            draft.unlink(missing_ok=True)
+        with self.saving() as file:
+            _write_archive(file, {"state": np.array([json.dumps(state)]), **arrays})

@@ -1,17 +1,48 @@
-"""Telling whether a checkpoint is of this very job."""
+"""Telling whether a checkpoint is of this very job. Changing what is listed here would orphan stored ones."""
 
 from typing import Any
 
 import numpy as np
 
-from ..acquisition.flow import Flow
-from ..acquisition.positions import CHUNK
+from ..earth.lateral import ColumnSet, Earth
+from ..earth.station_depths import SurveyModel
+from ..survey.flow import Flow
+from ..survey.geometry.positions import HEADER_CHUNK
+from ..survey.grid.bins import Grid
 from .plan import Plan
 
 _HEADER_FIELDS = "source", "receiver", "delay", "static", "sensor", "skip", "source_elevation", "receiver_elevation"
 _PROBES = 32  # traces
 _ARRAY_PIECE = 1024  # traces
 _DIGITS = 9  # another machine's mathematics may differ in the last few of sixteen
+
+
+def grid_parameters(grid: Grid) -> dict[str, Any]:
+    return {
+        "origin": [f"{value + 0.0:.4f}" for value in grid.origin],  # map coordinates need more digits than the rest
+        "bin": grid.bin,
+        "azimuth": grid.azimuth,
+        "mirrored": grid.mirrored,
+        "inlines": grid.inlines,
+        "crosslines": grid.crosslines,
+    }
+
+
+def earth_parameters(earth: Earth) -> dict[str, Any]:
+    if isinstance(earth, ColumnSet):
+        return {"places": earth.places, "columns": [earth_parameters(column) for column in earth.columns]}
+    return {"depth": earth.depth, "vp": earth.vp, "vs": earth.vs, "thomsen": earth.thomsen}
+
+
+def survey_model_parameters(survey_model: SurveyModel | None) -> dict[str, Any]:
+    if survey_model is None:
+        return {}
+    depths = (
+        None
+        if survey_model.is_at_datum
+        else [survey_model.datum, survey_model.sources.nodes, survey_model.receivers.nodes]
+    )
+    return {"velocities": earth_parameters(survey_model.earth), "station depths": depths}
 
 
 def fingerprint(flow: Flow, plan: Plan) -> dict[str, str]:
@@ -47,7 +78,7 @@ def input_digest(flow: Flow) -> str:
     encodings = [(file.file.sample_format, file.file.order) for file in flow.files]
     steps = [step.parameters for step in flow.steps]
     digest = hashlib.sha256(_text([stamps, encodings, steps, flow.skip_bad, flow.sample_limit]).encode())
-    for piece in flow.pieces(CHUNK):
+    for piece in flow.pieces(HEADER_CHUNK):
         headers = piece.headers()
         for name in _HEADER_FIELDS:
             digest.update(np.ascontiguousarray(headers[name]).data)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -10,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from ..acquisition.flow import Flow
-from ..acquisition.pieces import as_array
 from ..compute.arrays import to_host
+from ..compute.budget import Budget
 from ..compute.memory import return_freed_memory
 from ..errors import GpuccpError, warn
+from ..io.scratch import scratch_folder
+from ..survey.flow import Flow
+from ..survey.pieces import as_array
 from ..wording import plural
-from .canvas import Canvas
-from .checkpoint import FORMAT_VERSION, Checkpoint, Saved, checksum
-from .feeding import Partial
+from .checkpoint import CHECKPOINT_FORMAT, Checkpoint, SavedState, checksum
+from .disk_arrays import DiskArrays, checksums_on_disk, looks_whole
 from .fingerprint import fingerprint
-from .plan import OUTPUT_TYPES, Plan, Window
-from .report import COUNTED, FATE_TYPE
-from .schedule import Schedule, Unit, Work
-from .tile_checks import checksums_on_disk, looks_whole
+from .plan import OUTPUT_TYPES, Plan, Schedule, TaskResult, Unit, Window
+from .report import COUNTED, STATUS_TYPE
+from .schedule import Work
 
 _FIRST_SAVE, _LONGEST_GAP = 1.5, 600.0  # s
 _DISK_SPEED = 300e6  # bytes a second, until a save has been timed
@@ -38,36 +39,38 @@ def _tiles(count: int) -> str:
 class Ledger:
     """The state of a job. It starts from the checkpoint, if there is one."""
 
-    def __init__(self, flow: Flow, plan: Plan, schedule: Schedule, checkpoint: Checkpoint | None, budget: int) -> None:
+    def __init__(
+        self, flow: Flow, plan: Plan, schedule: Schedule, checkpoint: Checkpoint | None, budget: Budget
+    ) -> None:
         self._flow, self._plan, self._checkpoint, self._budget = flow, plan, checkpoint, budget
         saved = self._load()
         self.schedule = schedule if saved is None else Schedule(**saved.state["schedule"])
         self.work = Work(flow, plan, self.schedule)
-        self.fates = np.zeros(len(flow), FATE_TYPE)
+        self.statuses = np.zeros(len(flow), STATUS_TYPE)
         self.samples = np.zeros(len(COUNTED), np.int64)
         self.backends: list[str] = []
-        self._starts = np.cumsum([0, *map(len, self.work.pieces)])  # of each piece's fates
+        self._starts = np.cumsum([0, *map(len, self.work.pieces)])  # of each piece's statuses
         self._finished: set[Window] = set()
         self._done: dict[Window, set[Unit]] = {}  # of the windows that are begun
         self._totals: dict[Window, list[np.ndarray]] = {}
         self._checksums: dict[Window, list[int]] = {}  # of the finished windows in the checkpoint's layers
         self._counted: set[Window] = set()  # being made again: their samples are in the account already
         self._whole: Any = None  # the output and its fold, where there is only one window
-        self._began_in = FORMAT_VERSION
+        self._began_in = CHECKPOINT_FORMAT
         if saved is not None:
             self._restore(saved)
         self._is_in_checkpoint = saved is not None
         self._has_news = False
 
         self.total = sum(len(self.work.units(window)) for window in self.work.windows)
-        self._scratch: Any = None
-        self._canvas = self._open_canvas() if len(self.work.windows) > 1 else None
-        if saved is not None and (altered := self._drop_altered_tiles()):
+        self._scratch = ExitStack()
+        self._on_disk = self._open_disk_arrays() if len(self.work.windows) > 1 else None
+        if saved is not None and (altered := self._drop_altered_windows()):
             warn(f"{self._folder}: {_tiles(altered)} changed on the disk, and will be made again.")
         self.resumed = self.done
-        self._drop_doubtful_tiles()
+        self._drop_doubtful_windows()
         self._started = time.monotonic()
-        window_bytes = 4 * self.schedule.window_bins * sum(map(math.prod, plan.tails))
+        window_bytes = 4 * self.schedule.window_bins * sum(map(math.prod, plan.bin_shapes))
         self._wait(window_bytes / _DISK_SPEED)
 
     @property
@@ -84,23 +87,26 @@ class Ledger:
     def _fingerprint(self) -> dict[str, str]:
         return fingerprint(self._flow, self._plan)
 
-    def _load(self) -> Saved | None:
+    def _load(self) -> SavedState | None:
         if self._checkpoint is None or (saved := self._checkpoint.load()) is None:
             return None
-        accepted = self._plan.format1_fingerprints(self._flow) if saved.version == 1 else [self._fingerprint]
-        self._checkpoint.require_same_job(saved, accepted)
-        if saved.state["schedule"]["window_bins"] * self._plan.memory(1).each_bin > self._budget / 2:
+        if saved.version == 1:
+            from .legacy import format1_fingerprints
+
+            self._checkpoint.require_one_of(saved, format1_fingerprints(self._flow, self._plan))
+        else:
+            self._checkpoint.require_one_of(saved, [self._fingerprint])
+        if saved.state["schedule"]["window_bins"] * self._plan.memory(1).each_bin > self._budget.whole_array:
             raise GpuccpError(
-                f"{self._checkpoint.folder}: was made with more memory. Raise --memory, or give --restart to start "
-                "afresh."
+                f"{self._checkpoint.folder}: was made with more memory. Raise `memory`, or delete it to start afresh."
             )
         return saved
 
-    def _restore(self, saved: Saved) -> None:
+    def _restore(self, saved: SavedState) -> None:
         state, arrays, windows = saved.state, saved.arrays, self.work.windows
-        self.fates, self.samples = arrays["fates"].astype(FATE_TYPE), arrays["samples"]
-        if saved.version == 1:  # a tile had a fate for every trace of its survey
-            self.fates = self.fates[as_array(self._flow.numbers)]
+        self.statuses, self.samples = arrays["fates"].astype(STATUS_TYPE), arrays["samples"]
+        if saved.version == 1:  # a tile had a status for every trace of its survey
+            self.statuses = self.statuses[as_array(self._flow.numbers)]
         self.backends = list(dict.fromkeys(state["backends"]))
         self._began_in = saved.began_in
         self._finished = {windows[number] for number in state["finished"]}
@@ -113,48 +119,45 @@ class Ledger:
         if "output" in arrays:
             self._whole = [arrays["output"], arrays["fold"]]
 
-    def _drop_altered_tiles(self) -> int:
-        """Forget the tiles that fail their checksums, and say how many. Unfinished ones must be blank: make them so."""
-        if self._canvas is None:
+    def _drop_altered_windows(self) -> int:
+        """Forget the windows that fail their checksums, and say how many. Unfinished ones are blanked."""
+        if self._on_disk is None:
             return 0
         for window in set(self.work.windows) - self._finished:
-            self._canvas.clear(window)
+            self._on_disk.clear(window)
         altered = [
-            window for window, sums in self._checksums.items() if checksums_on_disk(self._canvas, window) != sums
+            window for window, sums in self._checksums.items() if checksums_on_disk(self._on_disk, window) != sums
         ]
         for window in altered:
             self._drop(window)
         return len(altered)
 
-    def _drop_doubtful_tiles(self) -> None:
-        """Format 1 has no checksums. A tile that looks whole gets them now, and any other is made again."""
-        if self._canvas is None:
+    def _drop_doubtful_windows(self) -> None:
+        """Format 1 has no checksums. A window that looks whole gets them now, and any other is made again."""
+        if self._on_disk is None:
             return
         for window in self._finished - self._checksums.keys():
-            if looks_whole(self._canvas, window):
-                self._checksums[window] = checksums_on_disk(self._canvas, window)
+            if looks_whole(self._on_disk, window):
+                self._checksums[window] = checksums_on_disk(self._on_disk, window)
             else:
                 self._drop(window)
 
     def _drop(self, window: Window) -> None:
-        assert self._canvas is not None
-        self._canvas.clear(window)
+        assert self._on_disk is not None
+        self._on_disk.clear(window)
         self._finished.remove(window)
         self._checksums.pop(window, None)
         self._counted.add(window)
 
-    def _new_samples(self, partial: Partial) -> np.ndarray:
+    def _new_samples(self, partial: TaskResult) -> np.ndarray:
         return np.zeros_like(self.samples) if partial.window in self._counted else partial.samples
 
-    def _open_canvas(self) -> Canvas:
+    def _open_disk_arrays(self) -> DiskArrays:
         if self._checkpoint is None:
-            import tempfile
-
-            self._scratch = tempfile.TemporaryDirectory(prefix="gpuccp-", ignore_cleanup_errors=True)
-            folder = Path(self._scratch.name)
+            folder = self._scratch.enter_context(scratch_folder("the output"))
         else:
             folder = self._checkpoint.open()
-        return Canvas(folder, self._plan.shape, list(zip(self._plan.tails, OUTPUT_TYPES, strict=True)))
+        return DiskArrays(folder, self._plan.shape, list(zip(self._plan.bin_shapes, OUTPUT_TYPES, strict=True)))
 
     def _wait(self, cost: float) -> None:
         """Saves grow rarer as the job goes on, and never take much of its time."""
@@ -171,10 +174,10 @@ class Ledger:
     def is_untouched(self, window: Window) -> bool:
         return window not in self._done
 
-    def add(self, partial: Partial) -> None:
+    def add(self, partial: TaskResult) -> None:
         if not set(partial.units) <= set(self.remaining(partial.window)):
             raise AssertionError(f"a unit of {partial.window} came twice")
-        self._note_fates(partial)
+        self._note_statuses(partial)
         self.samples += self._new_samples(partial)
         if partial.backend not in self.backends:
             self.backends.append(partial.backend)
@@ -184,11 +187,11 @@ class Ledger:
             self._add_totals(partial)
         partial.arrays = None
         self._has_news = True
-        if self._canvas is not None:
+        if self._on_disk is not None:
             return_freed_memory()
         self.save_if_due()
 
-    def _add_totals(self, partial: Partial) -> None:
+    def _add_totals(self, partial: TaskResult) -> None:
         window = partial.window
         self._done.setdefault(window, set()).update(partial.units)
         if window in self._totals:
@@ -204,20 +207,20 @@ class Ledger:
 
     def _put(self, window: Window, arrays: list[Any]) -> None:
         self._finished.add(window)
-        if self._canvas is None:
+        if self._on_disk is None:
             self._whole = arrays
             return
         arrays = [to_host(values) for values in arrays]
-        self._canvas.put(window, arrays)
+        self._on_disk.put(window, arrays)
         if self._checkpoint is not None:
             self._checksums[window] = [checksum(values) for values in arrays]
 
-    def _note_fates(self, partial: Partial) -> None:
+    def _note_statuses(self, partial: TaskResult) -> None:
         """Noting the same ones twice does no harm."""
-        for piece, found in partial.fates.items():
-            self.fates[self._starts[piece] : self._starts[piece + 1]] |= found
+        for piece, found in partial.statuses.items():
+            self.statuses[self._starts[piece] : self._starts[piece + 1]] |= found
 
-    def save_if_due(self, under_way: Callable[[], Partial] | None = None) -> None:
+    def save_if_due(self, under_way: Callable[[], TaskResult] | None = None) -> None:
         """``under_way`` gives what a running task has done so far. That is saved, but not yet added here."""
         if time.monotonic() > self.deadline:
             self._save(under_way() if under_way else None)
@@ -227,7 +230,7 @@ class Ledger:
         if self._is_in_checkpoint and self._has_news:
             self._save()
 
-    def _save(self, partial: Partial | None = None) -> None:
+    def _save(self, partial: TaskResult | None = None) -> None:
         assert self._checkpoint is not None
         started = time.monotonic()
         done, totals = dict(self._done), dict(self._totals)
@@ -236,7 +239,7 @@ class Ledger:
             window = partial.window
             if len(partial.units) == len(self.remaining(window)):
                 return  # it is about to be added, and saved as finished
-            self._note_fates(partial)
+            self._note_statuses(partial)
             done[window] = {*done.get(window, ()), *partial.units}
             own = [to_host(values) for values in partial.arrays]
             totals[window] = [a + b for a, b in zip(totals[window], own, strict=True)] if window in totals else own
@@ -253,13 +256,13 @@ class Ledger:
             "counted": sorted(numbers[window] for window in self._counted),
             "done": {numbers[window]: sorted(units) for window, units in done.items()},
         }
-        arrays = {"fates": self.fates, "samples": samples}
+        arrays = {"fates": self.statuses, "samples": samples}
         for window, (sums, counts) in totals.items():
             arrays |= {f"sums{numbers[window]}": sums, f"counts{numbers[window]}": counts}
         if self._whole is not None:
             arrays |= {"output": to_host(self._whole[0]), "fold": to_host(self._whole[1])}
-        if self._canvas is not None:
-            self._canvas.flush()
+        if self._on_disk is not None:
+            self._on_disk.flush()
         self._checkpoint.save(state, arrays)
         self._is_in_checkpoint, self._has_news = True, False
         self._wait(time.monotonic() - started)
@@ -267,12 +270,11 @@ class Ledger:
     def result(self) -> list[Any]:
         """The output and its fold. A long job is saved once more, in case they cannot be written."""
         self.save_if_begun()
-        if self._is_in_checkpoint and (altered := self._drop_altered_tiles()):
+        if self._is_in_checkpoint and (altered := self._drop_altered_windows()):
             raise GpuccpError(
                 f"{self._folder}: {_tiles(altered)} changed on the disk during the run. The same command mends that."
             )
-        return self._whole if self._canvas is None else self._canvas.arrays(self._budget)
+        return self._whole if self._on_disk is None else self._on_disk.arrays(self._budget)
 
     def close(self) -> None:
-        if self._scratch is not None:
-            self._scratch.cleanup()
+        self._scratch.close()

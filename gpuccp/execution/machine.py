@@ -1,36 +1,37 @@
-"""Where and within what limits a job runs."""
+"""Where and within what limits a job runs, and the keywords that say so. They are documented here alone.
 
+A public function takes them as ``**machine: Unpack[ClusterKeywords]``, or one of the smaller sets, and
+:func:`machine_keywords` spells them out in its signature and its docstring.
+"""
+
+import inspect
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import wraps
 from numbers import Integral
-from typing import Any
+from typing import Any, ParamSpec, TypedDict, TypeVar, get_args
 
-from ..compute.backends import (
-    CUPY_BYTES,
-    Backend,
-    BackendName,
-    Check,
-    choose_backend,
-    could_use_gpu,
-    cpu_or_numpy,
-    has_tried_gpu,
-)
+from .. import defaults
+from ..compute.budget import CUPY_BYTES, INTERPRETER_BYTES, LEAST_MEMORY, SHARE_OF_FREE, Budget
 from ..compute.memory import free_memory, in_words, parse_size
-from ..compute.threads import cores
+from ..compute.threads import cores, limited_to
+from ..defaults import BackendName
 from ..errors import GpuccpError, require_choice, warn
-from ..formats.output import PathLike
-from .checkpoint import began_in, usable_folder
+from ..io.output import PathLike
+from .backends import Backend, Check, choose_backend, could_use_gpu, cpu_or_numpy, has_tried_gpu
+from .checkpoint import Checkpoint, began_in
 
 #: Called with the work done and the work in all.
 Progress = Callable[[int, int], None]
 Memory = str | int | None
-LEAST_MEMORY = 100_000_000
-SHARE_OF_FREE = 0.8
-INTERPRETER_BYTES = 70_000_000  # Python, its modules, and the passes over the headers
 _LEAST_FOR_CUDA = LEAST_MEMORY + CUPY_BYTES
 _MOST_THREADS = 1024  # more than any processor has cores, and few enough for any system to start
 _MOST_WORKERS_A_CORE = 4  # more only wait for each other
 _MOST_WORKERS_ANYWHERE = 16  # allowed however few the cores are: each may have a GPU
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 def _count(name: str, value: object, most: int) -> int:
@@ -49,9 +50,9 @@ def _is_scheduler(value: object) -> bool:
 
 @dataclass(frozen=True)
 class Machine:
-    """The arguments that ``keywords.py`` describes. ``backend`` may be a back end itself."""
+    """The arguments that MACHINE_KEYWORDS describes. ``backend`` may be a back end itself."""
 
-    backend: BackendName | Backend = "auto"
+    backend: BackendName | Backend = defaults.BACKEND
     threads: int | None = None
     memory: Memory = None
     workers: int | None = None
@@ -74,7 +75,7 @@ class Machine:
         if self.scheduler is not None and not _is_scheduler(self.scheduler):
             raise GpuccpError(f"scheduler must be an address or a Dask Client, not {self.scheduler!r}.")
         if self.workers and self.scheduler:
-            raise GpuccpError("Give --workers or --scheduler, not both.")
+            raise GpuccpError("Give `workers` or `scheduler`, not both.")
         if self.memory is not None and (size := parse_size(self.memory)) < LEAST_MEMORY:
             raise GpuccpError(
                 f"A memory of {in_words(size)} is too little to run in. Give at least {in_words(LEAST_MEMORY)}."
@@ -83,8 +84,10 @@ class Machine:
             raise GpuccpError(
                 f"The {in_words(free_memory())} of free memory is too little for {self.workers} workers. Give fewer."
             )
-        if self.checkpoint is not None:  # absolute, so that it stays put if the working folder changes
-            object.__setattr__(self, "checkpoint", usable_folder(self.checkpoint))
+        if self.checkpoint is not None:
+            checkpoint = Checkpoint(self.checkpoint)
+            checkpoint.require_usable()
+            object.__setattr__(self, "checkpoint", checkpoint.folder)  # absolute: the working folder may change
 
     @property
     def distributed(self) -> bool:
@@ -104,19 +107,19 @@ class Machine:
         return int(SHARE_OF_FREE * free_memory() / processes)
 
     @property
-    def budget(self) -> int:
-        """Bytes for each process's traces, tables and output."""
+    def budget(self) -> Budget:
+        """For each process's traces, tables and output."""
         if self.memory is None:  # what is free already leaves out the interpreter
-            return self.process_bytes
-        return self.process_bytes - INTERPRETER_BYTES
+            return Budget(self.process_bytes)
+        return Budget(self.process_bytes - INTERPRETER_BYTES)
 
-    def budget_on(self, backend: Backend) -> int:
+    def budget_on(self, backend: Backend) -> Budget:
         """The budget, less what CuPy takes. It stays loaded even if ``auto`` has turned the GPU down."""
         if self.memory is None:  # nor is a loaded CuPy part of what is free
             return self.budget
         was_turned_down = self.backend == "auto" and self._has_room_for_cupy and has_tried_gpu()
         if backend.name == "cuda" or was_turned_down:
-            return self.budget - CUPY_BYTES
+            return self.budget.less(CUPY_BYTES)
         return self.budget
 
     @property
@@ -129,7 +132,7 @@ class Machine:
             return self.backend
         if not self._has_room_for_cupy:
             shortage = (
-                f"CuPy itself takes {in_words(CUPY_BYTES)}, so a GPU needs a --memory of {in_words(_LEAST_FOR_CUDA)} "
+                f"CuPy itself takes {in_words(CUPY_BYTES)}, so a GPU needs a `memory` of {in_words(_LEAST_FOR_CUDA)} "
                 f"or more, not {in_words(self.process_bytes)}."
             )
             if self.backend == "cuda" or device_input:
@@ -154,3 +157,64 @@ def stage_of(progress: Progress | None, number: int, stages: int) -> Progress:
             progress(number * total + done, stages * total)
 
     return report
+
+
+class HostKeywords(TypedDict, total=False):
+    memory: Memory
+    progress: Progress | None
+
+
+class LocalKeywords(HostKeywords, total=False):
+    backend: BackendName
+    threads: int | None
+
+
+class ClusterKeywords(LocalKeywords, total=False):
+    workers: int | None
+    scheduler: Any
+    checkpoint: PathLike | None
+
+
+MACHINE_KEYWORDS = {
+    "backend": '``"auto"`` takes the first of ``"cuda"``, ``"cpu"`` and ``"numpy"`` that works.',
+    "threads": "For the ``cpu`` back end, and for going through the headers. By default one for each core.",
+    "memory": 'The most that each process may take, as bytes or such as ``"8GB"``. By default most of what is free. '
+    "A Dask worker also keeps within its own limit. "
+    "A larger output is made in tiles, and comes back mapped from a file, read-only.",
+    "workers": "Start this many Dask worker processes on this machine, each on its own GPU if there are any.",
+    "scheduler": "Use this Dask cluster instead: an address or a ``Client``. Its workers must see the files.",
+    "checkpoint": "A folder to save progress in, and to carry on from. Writing the result removes it.",
+    "progress": "Called now and then with the work done and the work in all.",
+}
+
+
+def machine_keywords(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    signature = inspect.signature(function)
+    *own, machine = signature.parameters.values()
+    kinds = get_args(machine.annotation)[0].__annotations__
+    names = [name for name in MACHINE_KEYWORDS if name in kinds]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=getattr(Machine, name), annotation=kinds[name])
+        for name in names
+    ]
+    signature = signature.replace(parameters=[*own, *added])
+
+    @wraps(function)
+    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        for name in keywords.keys() - signature.parameters.keys():
+            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+        given: dict[str, Any] = keywords
+        with limited_to(given.get("threads"), given.get("memory")):
+            return function(*arguments, **keywords)
+
+    checked.__signature__ = signature  # type: ignore[attr-defined]
+    checked.__doc__ = _with_parameters(inspect.getdoc(function), names)
+    return checked
+
+
+def _with_parameters(docstring: str | None, names: list[str]) -> str | None:
+    if docstring is None:  # as under python -OO
+        return None
+    parameters, heading, returns = docstring.partition("\n\nReturns\n")
+    entries = [f"{name}\n{textwrap.indent(textwrap.fill(MACHINE_KEYWORDS[name], 100), '    ')}" for name in names]
+    return "\n".join([parameters, *entries]) + heading + returns

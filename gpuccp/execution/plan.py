@@ -1,21 +1,27 @@
-"""What a job must offer in order to be run."""
+"""What a job must offer in order to be run, and the parts that it is cut into."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kernels_cuda.records import ceil_div
 
-from ..acquisition.flow import Flow
-from ..compute.backends import Backend
+from ..compute.budget import Budget
+from ..survey.flow import Flow
+from ..survey.pieces import Piece
+from .backends import Backend
+from .report import COUNTED, Report
 
 #: Of the output, and of its fold.
 OUTPUT_TYPES = "<f4", "<i4"
 
 
 class Window(NamedTuple):
-    """A rectangle of the output's bins: one tile of it."""
+    """A rectangle of the output's bins. The summary and ``Report`` call it a tile."""
 
     row: int
     column: int
@@ -52,56 +58,133 @@ class Window(NamedTuple):
         ]
 
 
-class Needs(NamedTuple):
+class MemoryNeeds(NamedTuple):
     """Bytes of memory."""
 
     tables: int  # and buffers
     each_bin: int  # of a window
 
 
-class Plan(Protocol):
-    """A job, ready for any back end and any window. It is sent to workers, so it holds no traces."""
+class Unit(NamedTuple):
+    """One piece, added to one share of a window: the least that a checkpoint records."""
 
-    migrates: bool  # every trace works on every bin in reach, and only whole traces are counted
+    piece: int
+    share: int
+
+
+class Workforce(NamedTuple):
+    """A cluster's workers, who each choose their own back end."""
+
+    slots: int  # tasks that they run at once
+    budget: Budget  # for a task, on the worker that has least
+    threads: int  # for a task
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each piece is added to each share of every window that it can reach."""
+
+    window_bins: int
+    piece_traces: int
+    shares: int
+
+
+@dataclass
+class TaskResult:
+    """What some units gave. ``arrays`` are totals or, if ``finished``, the window's output and fold."""
+
+    window: Window
+    backend: str
+    units: list[Unit] = field(default_factory=list)
+    arrays: Any = None
+    finished: bool = False
+    statuses: dict[int, np.ndarray] = field(default_factory=dict)  # by piece
+    samples: np.ndarray = field(default_factory=lambda: np.zeros(len(COUNTED), np.int64))
+
+
+#: Called after each unit, with a function that gives the task's results so far.
+AfterEach = Callable[[Callable[[], TaskResult]], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs."""
+
+    plan: "Plan"
+    schedule: Schedule
+    pieces: list[Piece]
+    budget: Budget
+    name: str  # the survey's
+    largest_sample: float
+    skip_bad: bool
+
+
+class Plan(ABC):
+    """A job, ready for any back end and any window. It is sent to workers, so it holds no traces.
+
+    The executor knows nothing of kernels. A plan sizes its own pieces and feeds its own kernel, as
+    ``StreamedPlan`` and ``BatchedPlan`` do.
+    """
 
     @property
+    @abstractmethod
     def shape(self) -> tuple[int, int]:
         """Rows and columns of bins."""
 
     @property
-    def tails(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    @abstractmethod
+    def bin_shapes(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The shape of one bin's output, and of its fold."""
 
     @property
-    def copies(self) -> int:
-        """How many copies of each trace the kernels hold."""
-
-    @property
+    @abstractmethod
     def parameters(self) -> dict[str, Any]:
         """All that its sums depend on, by name. Checkpoints store these names, so add to them but change none.
 
         A value of None is not stored. So a new parameter orphans no checkpoint if it is None by default.
         """
 
-    def format1_fingerprints(self, flow: Flow) -> list[dict[str, str]]:
-        """What a checkpoint of format 1 could hold for this job."""
+    @abstractmethod
+    def memory(self, threads: int) -> MemoryNeeds: ...
 
-    def memory(self, threads: int) -> Needs: ...
-
-    def accumulator(self, backend: Backend, window: Window) -> Any:
-        """A Scatterer if it migrates, and otherwise a Stacker."""
-
+    @abstractmethod
     def traces(self, headers: np.ndarray) -> np.ndarray:
         """The kernels' record of each trace."""
 
+    @abstractmethod
     def reach(self, headers: np.ndarray) -> np.ndarray:
         """The box that each trace can add to, as (low and high, 2 axes, traces)."""
 
+    @abstractmethod
     def region(self, window: Window) -> np.ndarray:
         """A window's box on the same axes, as (low and high, 2 axes)."""
 
+    @abstractmethod
+    def schedule(self, flow: Flow, backend: Backend, budget: Budget, most_bins: int) -> Schedule:
+        """For this process alone. A window of ``most_bins`` is the largest that fits."""
+
+    @abstractmethod
+    def cluster_schedule(self, flow: Flow, workforce: Workforce, most_bins: int) -> Schedule:
+        """Likewise, with enough tasks to keep every worker busy."""
+
+    @abstractmethod
+    def run(
+        self,
+        job: Job,
+        backend: Backend,
+        window: Window,
+        units: Sequence[Unit],
+        finish: bool,
+        after_each: AfterEach | None,
+    ) -> TaskResult:
+        """Feed these units to the kernel. ``finish`` says that the window has no others."""
+
+    @abstractmethod
     def finish(self, sums: np.ndarray, counts: np.ndarray) -> None:
-        """Turn an accumulator's totals into the output and its fold, in place."""
+        """Turn the totals of several tasks into the output and its fold, in place."""
+
+    def review(self, flow: Flow, report: Report) -> None:  # noqa: B027 (most have nothing to say)
+        """Warn of what the account of the traces shows."""
 
 
 def overlap(boxes: np.ndarray, region: np.ndarray) -> np.ndarray:

@@ -9,17 +9,17 @@ import numpy as np
 
 from kernels_cuda.records import UNUSABLE
 
-from ..acquisition.flow import Flow
-from ..acquisition.pieces import Piece
-from ..acquisition.positions import CHUNK
 from ..compute.threads import in_order
-from ..formats.headers import Skip, count_skips, is_live
+from ..io.headers import Skip, count_skips, is_live
+from ..survey.flow import Flow
+from ..survey.geometry.positions import HEADER_CHUNK
+from ..survey.pieces import Piece
 
 #: The fields of an OUTCOME that count samples.
 COUNTED = ("landed", "missed", "unshared")
 
 
-class Fate(IntFlag):
+class TraceStatus(IntFlag):
     """What befell a trace in any window."""
 
     LANDED = 1
@@ -29,36 +29,37 @@ class Fate(IntFlag):
     UNSHARED = 16
 
 
-#: A fate's low byte holds its flags. The high byte holds where the trace's mute ends, in 255ths of its length.
-FATE_TYPE = np.uint16
+#: A status's low byte holds its flags. The high byte holds where the trace's mute ends, in 255ths of its length.
+STATUS_TYPE = np.uint16
 _FLAG_BITS, _ONSET_STEPS = 8, 255
 
 #: A trace that did not land is reported under the first of these that it has.
 _REASONS = {
-    Fate.BAD: "with bad samples",
-    Fate.SILENT: "all zeros",
-    Fate.MISSED: "off the grid",
-    Fate.UNSHARED: "beyond the share radius",
+    TraceStatus.BAD: "with bad samples",
+    TraceStatus.SILENT: "all zeros",
+    TraceStatus.MISSED: "off the grid",
+    TraceStatus.UNSHARED: "beyond the share radius",
 }
+MUTED = "muted or out of reach"  # the reason where it has none of those
 
 
-def fates(outcomes: np.ndarray, samples: int) -> np.ndarray:
+def trace_statuses(outcomes: np.ndarray, samples: int) -> np.ndarray:
     happened = {
-        Fate.LANDED: outcomes["landed"] > 0,
-        Fate.BAD: outcomes["first_live"] == UNUSABLE,
-        Fate.SILENT: outcomes["first_live"] == samples,
-        Fate.MISSED: outcomes["missed"] > 0,
-        Fate.UNSHARED: outcomes["unshared"] > 0,
+        TraceStatus.LANDED: outcomes["landed"] > 0,
+        TraceStatus.BAD: outcomes["first_live"] == UNUSABLE,
+        TraceStatus.SILENT: outcomes["first_live"] == samples,
+        TraceStatus.MISSED: outcomes["missed"] > 0,
+        TraceStatus.UNSHARED: outcomes["unshared"] > 0,
     }
     onsets = np.clip(outcomes["first_live"], 0, samples).astype(np.int64) * _ONSET_STEPS // samples
-    found = (onsets << _FLAG_BITS).astype(FATE_TYPE)
-    for fate, traces in happened.items():
-        np.bitwise_or(found, FATE_TYPE(fate), out=found, where=traces)
+    found = (onsets << _FLAG_BITS).astype(STATUS_TYPE)
+    for status, traces in happened.items():
+        np.bitwise_or(found, STATUS_TYPE(status), out=found, where=traces)
     return found
 
 
 def has_data(found: np.ndarray) -> np.ndarray:
-    return found & FATE_TYPE(Fate.BAD | Fate.SILENT) == 0
+    return found & STATUS_TYPE(TraceStatus.BAD | TraceStatus.SILENT) == 0
 
 
 def first_live_samples(found: np.ndarray, samples: int) -> np.ndarray:
@@ -100,7 +101,7 @@ class Report:
     seconds: float = 0.0
 
 
-def with_fates(pieces: Iterable[Piece], found: np.ndarray) -> Iterator[tuple[Piece, np.ndarray]]:
+def with_statuses(pieces: Iterable[Piece], found: np.ndarray) -> Iterator[tuple[Piece, np.ndarray]]:
     done = 0
     for piece in pieces:
         yield piece, found[done : done + len(piece)]
@@ -108,23 +109,23 @@ def with_fates(pieces: Iterable[Piece], found: np.ndarray) -> Iterator[tuple[Pie
 
 
 def count_traces(flow: Flow, found: np.ndarray) -> tuple[int, Counter[str]]:
-    """The traces that were used, and the others by reason. ``found`` has their fates, in the order of the files."""
+    """The traces that were used, and the others by reason. ``found`` has their statuses, in the order of the files."""
     skipped = Counter(dict.fromkeys((kind.reason for kind in Skip), 0))  # so that they are listed in this order
     skipped.update(flow.left_out)
-    tally = np.zeros(2 * max(Fate), int)
+    tally = np.zeros(2 * max(TraceStatus), int)
 
     def count(piece: Piece, flags: np.ndarray) -> tuple[Counter[str], np.ndarray]:
         headers = piece.headers()
         return count_skips(headers), np.bincount(flags.astype(np.uint8)[is_live(headers)], minlength=len(tally))
 
-    for own_skipped, own_tally in in_order(lambda pair: count(*pair), with_fates(flow.pieces(CHUNK), found)):
+    for own_skipped, own_tally in in_order(lambda pair: count(*pair), with_statuses(flow.pieces(HEADER_CHUNK), found)):
         skipped.update(own_skipped)
         tally += own_tally
     used = 0
     for flags, traces in enumerate(tally.tolist()):
-        if flags & Fate.LANDED:
+        if flags & TraceStatus.LANDED:
             used += traces
         else:
-            reasons = (reason for fate, reason in _REASONS.items() if flags & fate)
-            skipped[next(reasons, "muted or out of reach")] += traces
+            reasons = (reason for status, reason in _REASONS.items() if flags & status)
+            skipped[next(reasons, MUTED)] += traces
     return used, Counter({reason: count for reason, count in skipped.items() if count})

@@ -1,88 +1,89 @@
 """Cutting a job into windows of the output and pieces of the input that fit in memory."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from kernels_cuda.records import ceil_div
+from kernels_cuda.records import FLOAT_BYTES, ceil_div
 
-from ..acquisition.flow import Flow
-from ..acquisition.pieces import Piece
-from ..acquisition.positions import CHUNK
-from ..compute.backends import Backend
+from ..compute.budget import Budget, DeviceBudget
+from ..compute.memory import in_words
 from ..compute.threads import in_order
-from ..formats.headers import is_live
-from .by_place import Reaches
-from .plan import Plan, Window, overlap
-from .sizes import COPIES, FOR_OUTPUT, bins_within, held_traces, host_room, largest_window, piece_traces
+from ..errors import GpuccpError
+from ..io.headers import is_live
+from ..survey.flow import Flow
+from ..survey.geometry.positions import HEADER_CHUNK
+from ..survey.pieces import Piece, Step
+from .backends import Backend
+from .plan import MemoryNeeds, Plan, Schedule, Unit, Window, Workforce, overlap
 
-_PIECES_HELD = 8  # a migration's pieces are this much smaller than its room, so that they pack well
-_WORTH_FILTERING = 1000  # image points in a window: with fewer, filtering the traces again costs too much
-_LEAST_SHARE = 32  # image points for each thread
-
-
-class Unit(NamedTuple):
-    """One piece, added to one share of a window: the least that a checkpoint records."""
-
-    piece: int
-    share: int
+RECORD_BYTES = 600  # that a trace's headers and records take on the way to a kernel
+_COPIES = 2  # of a window's totals: a kernel's, and those from a checkpoint or on their way from a worker
+_MOST_TRACES = 1 << 18  # in a piece, however short they are
+_REMOTE_PIECE = 256 << 20  # bytes: a worker cuts it again to suit its own back end
 
 
-class Workforce(NamedTuple):
-    """A cluster's workers, who each choose their own back end."""
+def fit_schedule(flow: Flow, plan: Plan, backend: Backend | Workforce, budget: Budget) -> Schedule:
+    """``budget`` is this process's own."""
+    if not isinstance(backend, Workforce):
+        return plan.schedule(flow, backend, budget, largest_window(flow.name, plan, backend, budget))
 
-    slots: int  # tasks that they run at once
-    budget: int  # bytes for a task, on the worker that has least
-    threads: int  # for a task
+    workforce = backend._replace(budget=beside_steps(flow.name, flow.steps, backend.budget))
+    needs = plan.memory(workforce.threads)
+    on_a_worker = _host_room(flow.name, needs, workforce.budget)
+    here = budget.output / (_COPIES * (workforce.slots + 1))  # every task's totals may come in at once
+    return plan.cluster_schedule(flow, workforce, _bins_within(min(on_a_worker, here), plan, needs))
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """Each piece is added to each share of every window that it can reach."""
+def beside_steps(name: str, steps: Sequence[Step], budget: Budget) -> Budget:
+    """What is left beside the whole gathers that a survey's steps hold."""
+    held = sum(step.held_bytes for step in steps)
+    if held > budget.whole_array:
+        raise GpuccpError(
+            f"{name}: its largest gather takes {in_words(held)} to process, too large for the memory. Raise `memory`."
+        )
+    return budget.less(held)
 
-    window_bins: int
-    piece_traces: int
-    shares: int
 
-    @classmethod
-    def fit(cls, flow: Flow, plan: Plan, backend: Backend | Workforce, budget: int) -> "Schedule":
-        """``budget`` is this process's own, in bytes."""
-        if isinstance(backend, Workforce):
-            return cls._for_cluster(flow, plan, backend, budget)
-        window = largest_window(flow.name, plan, backend, budget)
-        if not plan.migrates:
-            return cls(window, piece_traces(flow.first_part(), plan, backend, budget), 1)
-        room, reaches = held_traces(flow.first_part(), plan, backend, budget), Reaches(flow, plan)
-        if not flow.on_device:  # an output that is made in windows would have to leave the device
-            window = reaches.best_window(window, room)
-        # A batch can take minutes. Shares give a checkpoint and a progress bar their chances.
-        steps = min(room, len(flow)) * window * flow.samples / backend.step_work
-        if steps > backend.threads:
-            steps *= reaches.share_reached(window)
-        shares = min(steps, window / _LEAST_SHARE) // backend.threads
-        return cls(window, ceil_div(room, _PIECES_HELD), max(int(shares), 1))
+def piece_traces(like: Piece, backend: Backend | None, room: float, most: int = _MOST_TRACES) -> int:
+    """How many traces to read at a time, in so many bytes of the host's. With no back end, it is a worker's."""
+    trace = FLOAT_BYTES * like.part.samples
+    for_steps = trace * sum(step.copies for step in like.steps)
+    if backend is None:
+        preferred, expansion = float(_REMOTE_PIECE), 1
+    else:
+        preferred, expansion = min(backend.piece_bytes, DeviceBudget(backend.free_bytes()).piece), backend.expansion
+    on_host = room / (trace * expansion + trace + for_steps + RECORD_BYTES)
+    return max(int(min(preferred / (trace + for_steps), on_host, most)), 1)
 
-    @classmethod
-    def _for_cluster(cls, flow: Flow, plan: Plan, workforce: Workforce, budget: int) -> "Schedule":
-        """Enough tasks to keep every worker busy. Migration is split by bins, so that each gather is formed once."""
-        workers = workforce.slots
-        needs = plan.memory(workforce.threads)
-        on_a_worker = host_room(flow.name, needs, workforce.budget)
-        here = FOR_OUTPUT * budget / (COPIES * (workers + 1))  # every task's totals may come in at once
-        window = bins_within(min(on_a_worker, here), plan, needs)
-        traces = piece_traces(flow.first_part(), plan, None, workforce.budget)
-        tasks_each = 2
-        if plan.migrates:
-            bins = math.prod(plan.shape)
-            tasks_each = int(np.clip(bins // (workers * _WORTH_FILTERING), 1, 4))
-            window = min(window, ceil_div(bins, tasks_each * workers))
-            room = held_traces(flow.first_part(), plan, None, workforce.budget)
-            window, traces = Reaches(flow, plan).best_window(window, room), ceil_div(room, _PIECES_HELD)
-        windows = len(Window(0, 0, *plan.shape).split(window))
-        in_files = sum(part.traces for part in flow.parts)
-        return cls(window, min(traces, ceil_div(in_files * windows, tasks_each * workers)), 1)
+
+def traces_a_task(flow: Flow, plan: Plan, window_bins: int, tasks: int) -> int:
+    """The size of the pieces that gives a job about so many tasks."""
+    windows = len(Window(0, 0, *plan.shape).split(window_bins))
+    return ceil_div(sum(part.traces for part in flow.parts) * windows, tasks)
+
+
+def _host_room(name: str, needs: MemoryNeeds, budget: Budget) -> float:
+    """Bytes for a window, in the process that runs the kernels."""
+    room = (budget.output - needs.tables) / _COPIES
+    if room < needs.each_bin:
+        raise GpuccpError(
+            f"{name}: this job's tables alone need {in_words(needs.tables + 2 * needs.each_bin)}, too large for the "
+            "memory. Raise `memory`, or use shorter traces, fewer velocity functions or a larger `offset_bin`."
+        )
+    return room
+
+
+def _bins_within(room: float, plan: Plan, needs: MemoryNeeds) -> int:
+    return int(np.clip(room // needs.each_bin, 1, math.prod(plan.shape)))
+
+
+def largest_window(name: str, plan: Plan, backend: Backend, budget: Budget, sharing: int = 1) -> int:
+    """How many bins fit in the budget, and on a device that ``sharing`` tasks use at once."""
+    needs = plan.memory(backend.threads)
+    on_device = DeviceBudget(backend.free_bytes() / sharing - needs.tables).output
+    return _bins_within(min(_host_room(name, needs, budget), on_device), plan, needs)
 
 
 class Work:
@@ -99,7 +100,7 @@ class Work:
     def _box(self, piece: Piece) -> np.ndarray:
         """All that its traces can reach, as (low and high, 2 axes)."""
         low, high = np.full(2, np.inf), np.full(2, -np.inf)
-        for part in piece.split(CHUNK):
+        for part in piece.split(HEADER_CHUNK):
             headers = part.headers()
             lows, highs = self._plan.reach(headers[is_live(headers)])
             low = np.minimum(low, lows.min(axis=1, initial=np.inf))

@@ -1,47 +1,39 @@
 """CCSP gathers, and CCP gathers by offset class."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acquisition.arguments import (
-    SurveyLike,
-    as_flow,
-)
-from ..acquisition.flow import Flow
-from ..acquisition.grid import Grid
-from ..acquisition.gridding import GridRequest, Like
+from .. import defaults
 from ..compute.arrays import namespace
-from ..earth.arguments import ModelLike, as_earth
-from ..earth.conversion import Binning
+from ..defaults import Binning, GatherKind, Polarity, Rays
+from ..doctor.gpu_trial import checked_machine
+from ..earth.model import ModelLike, as_earth
 from ..errors import GpuccpError, require_choice
-from ..execution.keywords import ClusterKeywords, machine_keywords
-from ..execution.machine import Machine
+from ..execution.executor import execute
+from ..execution.machine import ClusterKeywords, Machine, machine_keywords
 from ..execution.report import Report
-from ..execution.run import execute
-from ..formats.options import Units
-from ..formats.output import PathLike
-from .axis import Polarity, TimeAxis
-from .ccp_rules import CcpRules
-from .ccsp import CcspPlan
-from .ccsp_rules import CcspRules
-from .choices import Rays
-from .image_points import ImagePoints
-from .offset_classes import OffsetClasses, OffsetClassPlan
-from .origin import Origin
-from .places import At, bin_at, places
-from .preview import Preview, show
-from .scales import require_in_scale
-from .selfcheck import checked_machine
-from .siting import site_for
-from .stack import stack_grid
-from .writers import write_gathers
-
-Kind = Literal["ccsp", "ccp"]
+from ..io.output import PathLike
+from ..io.units import Units
+from ..survey.flow import Flow
+from ..survey.grid.bins import Grid
+from ..survey.grid.fitting import GridRequest, Like
+from ..survey.reading import SurveyLike, as_flow
+from .ccp.classes import OffsetClasses
+from .ccp.plan import CcpPlan
+from .ccp.rules import CcpRules
+from .ccp.stack import stack_grid
+from .elevations import survey_model_for
+from .places import At, bin_at, places_at
+from .provenance import Provenance
+from .time_axis import TimeAxis
+from .time_migration.image_points import ImagePoints
+from .time_migration.plan import CcspPlan
+from .time_migration.rules import CcspRules, require_in_scale
+from .writing import Preview, show_preview, write_gathers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +63,7 @@ class Gathers:
     dt: float
     delay: float
     report: Report
-    _origin: Origin
+    _origin: Provenance
     _azimuth: float
 
     @property
@@ -99,7 +91,7 @@ def gathers(
     survey: SurveyLike,
     model: ModelLike,
     *,
-    kind: Kind = "ccsp",
+    kind: GatherKind = defaults.GATHER_KIND,
     at: At | None = None,
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
@@ -110,16 +102,16 @@ def gathers(
     offset_bin: float | None = None,
     max_offset: float | None = None,
     aperture: float | None = None,
-    max_dip: float = 60.0,
-    stretch_mute: float = 50.0,
+    max_dip: float = defaults.MAX_DIP,
+    stretch_mute: float = defaults.STRETCH_MUTE,
     antialias: float | None = None,
     dimensions: Literal[2, 3] | None = None,
     unfiltered: bool = False,
-    binning: Binning = "exact",
+    binning: Binning = defaults.BINNING,
     ratio: ArrayLike | None = None,
     flatten: bool = False,
-    polarity: Polarity = "radial",
-    rays: Rays = "curved",
+    polarity: Polarity = defaults.POLARITY,
+    rays: Rays = defaults.RAYS,
     **machine: Unpack[ClusterKeywords],
 ) -> Gathers:
     """Sort the samples into gathers, in recorded time.
@@ -154,17 +146,19 @@ def gathers(
     polarity
         As for :func:`stack`.
     """
-    require_choice("kind", kind, Kind)
-    if kind == "ccsp" and (flatten or ratio is not None or binning != "exact"):
-        raise GpuccpError("flatten, binning and ratio are for CCP gathers. Add --kind ccp, or leave them out.")
+    require_choice("kind", kind, GatherKind)
+    if kind == "ccsp" and (flatten or ratio is not None or binning != defaults.BINNING):
+        raise GpuccpError('`flatten`, `binning` and `ratio` are for CCP gathers. Add `kind="ccp"`, or leave them out.')
     if kind == "ccp" and (unfiltered or any(value is not None for value in (aperture, antialias, dimensions))):
-        raise GpuccpError("aperture, antialias, dimensions and unfiltered are for CCSP gathers. Leave them out.")
+        raise GpuccpError(
+            "`aperture`, `antialias`, `dimensions` and `unfiltered` are for CCSP gathers. Leave them out."
+        )
     if at is not None and any(value is not None for value in (origin, like)):
-        raise GpuccpError("Give places with --at, or a grid, but not both.")
+        raise GpuccpError("Give places with `at`, or a grid, but not both.")
     flow, earth, runner = as_flow(survey), as_earth(model), checked_machine(**machine)
-    site = site_for(flow, earth, block=not runner.resumes_format_1)
-    stacking = CcpRules(site, binning, ratio, stretch_mute=stretch_mute, polarity=polarity)
-    scattering = CcspRules(
+    survey_model = survey_model_for(flow, earth, block=not runner.resumes_format_1)
+    stacking = CcpRules(survey_model, binning, ratio, stretch_mute=stretch_mute, polarity=polarity)
+    migration = CcspRules(
         aperture=aperture,
         max_dip=max_dip,
         stretch_mute=stretch_mute,
@@ -181,37 +175,38 @@ def gathers(
         grid = Grid((0, 0), (1, 1), (1, 1), flow.whole.geometry.spread.long_axis if azimuth is None else azimuth)
     else:
         grid = stack_grid(flow, stacking, request)
-    points = ImagePoints(grid) if at is None else ImagePoints(places=places(flow, at))
+    points = ImagePoints(grid) if at is None else ImagePoints(places=places_at(flow, at))
     positions = grid.centres().reshape(-1, 2) if points.places is None else points.places
-    require_in_scale(scattering, flow, earth, by_offset_class=kind == "ccp")
+    require_in_scale(migration, flow, earth, by_offset_class=kind == "ccp")
     units = request.output_units(output_units, flow)
-    preview = Preview(points.grid, TimeAxis.of(flow, site), units, positions)
+    preview = Preview(points.grid, TimeAxis.of(flow, survey_model), units, positions)
 
-    plan: CcspPlan | OffsetClassPlan
     if kind == "ccsp":
-        plan = CcspPlan(flow, scattering, points, site, keep=True, azimuth=grid.azimuth)
-        show(preview._replace(offsets=plan.offsets))
+        plan = CcspPlan(flow, migration, points, survey_model, keep=True, azimuth=grid.azimuth)
+        show_preview(preview._replace(offsets=plan.offsets))
         data, _, report, _ = execute(flow, plan, runner)
         data, offsets = data.reshape(-1, plan.rows, plan.axis.samples), plan.offsets
+        notes = plan.notes
     else:
         classes = OffsetClasses.of(flow, grid, offset_bin, max_offset, flatten)
-        show(preview._replace(offsets=classes.offsets))
+        show_preview(preview._replace(offsets=classes.offsets))
         grids = [grid] if at is None else [bin_at(grid, position) for position in positions]
-        plans = [OffsetClassPlan(flow, stacking, one, classes) for one in grids]
-        data, report = ccp_gathers(flow, plans, runner)
-        plan, offsets = plans[0], classes.offsets
-    made = Origin.of(
-        f"{kind.upper()} gathers", flow, site, plan.notes | request.notes, request.paths, runner.checkpoint, units
+        data, report = ccp_gathers(flow, stacking, grids, classes, runner)
+        offsets, notes = classes.offsets, stacking.notes(preview.axis.times) | classes.notes
+    made = Provenance.of(
+        f"{kind.upper()} gathers", flow, survey_model, notes | request.notes, request.paths, runner.checkpoint, units
     )
     return Gathers(data, offsets, positions, points.grid, flow.dt, flow.delay, report, made, grid.azimuth)
 
 
-def ccp_gathers(flow: Flow, plans: Sequence[OffsetClassPlan], machine: Machine) -> tuple[Any, Report]:
-    """One pass over the survey for each plan. The report is the last one's."""
-    if len(plans) > 1:
+def ccp_gathers(
+    flow: Flow, rules: CcpRules, grids: Sequence[Grid], classes: OffsetClasses, machine: Machine
+) -> tuple[Any, Report]:
+    """One pass over the survey for each grid. The report is the last one's."""
+    if len(grids) > 1:
         machine = replace(machine, checkpoint=None)  # a folder holds one job
-    parts = []
-    for plan in plans:
-        data, _, report, _ = execute(flow, copy(plan), machine)  # the copy's tables go when it is done
-        parts.append(data.reshape(-1, plan.planes, plan.axis.samples))
+    axis, parts = TimeAxis.of(flow, rules.survey_model), []
+    for grid in grids:
+        data, _, report, _ = execute(flow, CcpPlan(rules, grid, axis, flow.geometry.offsets.high, classes), machine)
+        parts.append(data.reshape(-1, classes.count, axis.samples))
     return (parts[0] if len(parts) == 1 else namespace(data).concatenate(parts)), report

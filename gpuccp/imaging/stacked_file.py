@@ -9,20 +9,21 @@ from segyio import TraceField
 from cpu_fallback.reference.traces import decode
 from kernels_cuda.records import LARGEST_SAMPLE
 
-from ..acquisition.grid import Grid
-from ..acquisition.like import LikeFile, LineBytes, read_like
-from ..acquisition.units import OutputUnits
+from ..defaults import Domain
 from ..errors import GpuccpError, warn
 from ..execution.report import Report
-from ..formats.coordinates import scaled
-from ..formats.headers import DEAD_CODE
-from ..formats.segy_writer import MOST_SAMPLES
-from ..formats.trace_file import Fields, TraceFile
-from ..formats.velocity_volume import VelocityVolume
-from ..formats.vertical_axis import NAMES, NOTE, Domain, VerticalAxis
-from .origin import Origin
-from .resampling import resampled
-from .spool import Room, spooled
+from ..io.headers import DEAD_CODE
+from ..io.segy.headers import scaled
+from ..io.segy.trace_file import Fields, TraceFile
+from ..io.segy.velocity_volume import VelocityVolume
+from ..io.segy.writer import MOST_SAMPLES
+from ..io.vertical_axis import AXIS_NOTE, DOMAIN_NAMES, VerticalAxis
+from ..signal.resampling import resampled
+from ..survey.grid.bins import Grid
+from ..survey.grid.fitting import OutputUnits
+from ..survey.grid.from_stack import LikeFile, LineBytes, read_like
+from .blockwise import ImageStorage, images_by_blocks
+from .provenance import Provenance
 from .volume import Volume, volume_on
 
 _FIELDS: Fields = {
@@ -51,8 +52,8 @@ class StackedFile(NamedTuple):
     def open(cls, path: Path, domain: Domain) -> "StackedFile":
         """It is taken to be in this time, unless gpuccp's own note in its text header says otherwise."""
         opened = VelocityVolume.open(path)
-        for stated, name in NAMES.items():
-            if stated != domain and f"{NOTE}: {name.lower()}" in opened.text:
+        for stated, name in DOMAIN_NAMES.items():
+            if stated != domain and f"{AXIS_NOTE}: {name.lower()}" in opened.text:
                 raise wrong_domain(str(path), stated, domain)
         return cls(opened.file, domain, "gpuccp seg-y layout" in opened.text)
 
@@ -67,18 +68,18 @@ class StackedFile(NamedTuple):
             return read_like(self.file.path, line_bytes)
         except GpuccpError as error:
             raise GpuccpError(
-                str(error).replace(", or give the grid with --bin, --origin and --azimuth instead", "")
+                str(error).replace(", or give the grid with `bin`, `origin` and `azimuth` instead", "")
             ) from None
 
-    def read(self, line_bytes: LineBytes | None, room: Room) -> Volume:
+    def read(self, line_bytes: LineBytes | None, room: ImageStorage) -> Volume:
         return self._read_on(self.like(line_bytes), room)
 
-    def read_by_numbers(self, grid: Grid, line_bytes: LineBytes | None, room: Room) -> Volume:
+    def read_by_numbers(self, grid: Grid, line_bytes: LineBytes | None, room: ImageStorage) -> Volume:
         """For a file with no coordinates. Its traces go to the bins of another's grid that have their numbers."""
         warn(f"{self.file.path}: has no coordinates, so its line or CDP numbers are taken to be the other stack's.")
         return self._read_on(LikeFile(grid, "m", _STANDARD_LINES if line_bytes is None else line_bytes), room)
 
-    def _read_on(self, like: LikeFile, room: Room) -> Volume:
+    def _read_on(self, like: LikeFile, room: ImageStorage) -> Volume:
         file, grid = self.file, like.grid
         lines: Fields = {"inline": (like.line_bytes[0], "i4"), "crossline": (like.line_bytes[1], "i4")}
         words = file.headers(_FIELDS | lines, 0, file.traces)
@@ -97,12 +98,12 @@ class StackedFile(NamedTuple):
             return [block]
 
         fold = np.zeros(len(trace_in_bin), np.int32)
-        (data,) = spooled(make, (*grid.shape, axis.samples), [np.float32], room)
+        (data,) = images_by_blocks(make, (*grid.shape, axis.samples), [np.float32], room)
         file.source.require_unchanged()
         report = Report("numpy", int(np.count_nonzero(fold)))
         if file.traces > report.traces_used:
             report.traces_skipped["dead, all zeros or off the grid"] = file.traces - report.traces_used
-        origin = Origin("stack", {"input": str(file.path)}, (file.path.absolute(),), units=OutputUnits(like.units))
+        origin = Provenance("stack", {"input": str(file.path)}, (file.path.absolute(),), units=OutputUnits(like.units))
         return volume_on(axis, data, np.broadcast_to(fold.reshape(*grid.shape, 1), data.shape), grid, report, origin)
 
     def _trace_in_each_bin(self, words: np.ndarray, grid: Grid) -> np.ndarray:
@@ -163,6 +164,6 @@ def _index_among(numbers: np.ndarray, lines: range) -> np.ndarray:
 
 def wrong_domain(name: str, found: Domain, wanted: Domain) -> GpuccpError:
     return GpuccpError(
-        f"{name}: is in {NAMES[found]}, not {NAMES[wanted]}. Give the P-S image in P-S time first, "
+        f"{name}: is in {DOMAIN_NAMES[found]}, not {DOMAIN_NAMES[wanted]}. Give the P-S image in P-S time first, "
         "and then the P-P one in P-P time."
     )

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..acquisition.grid import Grid
 from ..compute.arrays import to_host
-from ..earth.arguments import ModelLike, as_earth
+from ..defaults import Domain
+from ..earth.model import ModelLike, as_earth
 from ..errors import GpuccpError
 from ..execution.report import Report
-from ..formats.output import PathLike, together
-from ..formats.vertical_axis import NAMES, NOTE, Domain, VerticalAxis
+from ..io.output import PathLike, together
+from ..io.vertical_axis import AXIS_NOTE, DOMAIN_NAMES, VerticalAxis
 from ..plots.subjects import axis_of
-from .domains import Target
-from .origin import Origin
-from .writers import write_image
+from ..survey.grid.bins import Grid
+from .domain_conversion import DomainConversion
+from .provenance import Provenance
+from .writing import write_image
 
 if TYPE_CHECKING:
     import xarray
@@ -52,7 +53,7 @@ class Volume:
     dt: float
     delay: float
     report: Report
-    _origin: Origin
+    _origin: Provenance
     domain: Domain = field(default="ps", kw_only=True)
     dz: float = field(default=math.nan, kw_only=True)
     first_depth: float = field(default=math.nan, kw_only=True)
@@ -68,7 +69,9 @@ class Volume:
     def depths(self) -> np.ndarray:
         """The depth of each sample below the datum, in metres."""
         if self.domain != "depth":
-            raise GpuccpError(f'This image is in {NAMES[self.domain]}. Use .times, or .to_domain("depth").depths.')
+            raise GpuccpError(
+                f'This image is in {DOMAIN_NAMES[self.domain]}. Use .times, or .to_domain("depth").depths.'
+            )
         return axis_of(self).values
 
     @property
@@ -94,7 +97,7 @@ class Volume:
             The depth step, in metres. By default a round one that keeps the image's frequencies.
         """
         earth = self._origin.earth if model is None else as_earth(model)
-        target, old = Target(domain, dz, earth), axis_of(self)
+        target, old = DomainConversion(domain, dz, earth), axis_of(self)
         if not target.changes(old):
             return self
         new = target.axis_for(self.grid, old, self._origin.units)
@@ -140,7 +143,7 @@ class Volume:
         dimensions = ("inline", "crossline", axis.quantity)
         about_axis = {"units": axis.unit}
         if self.domain != "ps":
-            about_axis["long_name"] = NAMES[self.domain]
+            about_axis["long_name"] = DOMAIN_NAMES[self.domain]
         return xarray.Dataset(
             {"data": (dimensions, to_host(self.data)), "fold": (dimensions, to_host(self.fold))},
             coords={
@@ -176,10 +179,10 @@ class Volume:
         return save(image_figure(self, self._origin.kind, inline, crossline, time), path, self._origin.inputs)
 
 
-def volume_on(axis: VerticalAxis, data: Any, fold: Any, grid: Grid, report: Report, origin: Origin) -> Volume:
+def volume_on(axis: VerticalAxis, data: Any, fold: Any, grid: Grid, report: Report, origin: Provenance) -> Volume:
     """Its first note says what the axis is, so that a text header always has room for that."""
-    others = {name: text for name, text in origin.notes.items() if name != NOTE}
-    origin = replace(origin, notes={NOTE: axis.described(origin.units.unit), **others})
+    others = {name: text for name, text in origin.notes.items() if name != AXIS_NOTE}
+    origin = replace(origin, notes={AXIS_NOTE: axis.described(origin.units.unit), **others})
     if axis.domain != "depth":
         return Volume(data, fold, grid, axis.step, axis.start, report, origin, domain=axis.domain)
     return Volume(
@@ -187,6 +190,6 @@ def volume_on(axis: VerticalAxis, data: Any, fold: Any, grid: Grid, report: Repo
     )
 
 
-def origin_of(image: Volume) -> Origin:
+def provenance_of(image: Volume) -> Provenance:
     """For results that are made from an image, and must spare its inputs too."""
     return vars(image)["_origin"]

@@ -1,24 +1,23 @@
 """Counting conversion points into bins, from geometry alone."""
 
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from cpu_fallback.reference.footprint import nearby_bins, reaches, within
-from cpu_fallback.reference.rays import trace_to_levels
 
-from ..acquisition.geometry import Chunk
-from ..acquisition.grid import Grid, edge_position
-from ..acquisition.positions import Positions
-from ..errors import GpuccpError
-from ..execution.canvas import Canvas
+from ..compute.budget import Budget
+from ..earth.rays import trace_to_levels
+from ..execution.disk_arrays import DiskArrays
 from ..execution.machine import Progress
 from ..execution.plan import Window
-from ..imaging.ccp_rules import CcpRules
-from .coverage import SECTORS
+from ..imaging.ccp.rules import CcpRules
+from ..io.scratch import scratch_folder
+from ..survey.geometry.positions import Positions
+from ..survey.geometry.summary import Chunk
+from ..survey.grid.bins import Grid, edge_position
+from .coverage import FOLD_SECTORS
 
 _NODES = 4096  # of offset, evenly spaced in its square root
 _MAP_TYPES = "i4", "f4", "f4", "u1"
@@ -58,7 +57,7 @@ class _Tally:
 
 def _sector_bits(east: np.ndarray, north: np.ndarray) -> np.ndarray:
     """The bit of each offset vector's azimuth. Zero offset has none."""
-    sector = np.floor(np.arctan2(east, north) * (SECTORS / (2 * np.pi)) + 0.5 + 1e-9).astype(int) % SECTORS
+    sector = np.floor(np.arctan2(east, north) * (FOLD_SECTORS / (2 * np.pi)) + 0.5 + 1e-9).astype(int) % FOLD_SECTORS
     return np.where((east != 0) | (north != 0), 1 << sector, 0).astype(np.uint16)
 
 
@@ -80,9 +79,9 @@ class BinCounter:
         self.traces = 0
         self.landed = np.zeros(len(times), int)
 
-    def maps(self, budget: int, progress: Progress | None) -> Maps:
+    def maps(self, budget: Budget, progress: Progress | None) -> Maps:
         """If they do not fit in the memory, each window takes a pass."""
-        windows = Window(0, 0, *self._grid.shape).split(budget // 2 // (_BIN_BYTES * len(self._times)))
+        windows = Window(0, 0, *self._grid.shape).split(int(budget.whole_array) // (_BIN_BYTES * len(self._times)))
         total = len(self._positions)
 
         def count(number: int) -> Maps:
@@ -94,16 +93,11 @@ class BinCounter:
 
         if len(windows) == 1:
             return count(0)
-        try:
-            with tempfile.TemporaryDirectory(prefix="gpuccp-", ignore_cleanup_errors=True) as folder:
-                canvas = Canvas(Path(folder), self._grid.shape, [((len(self._times),), kind) for kind in _MAP_TYPES])
-                for number, window in enumerate(windows):
-                    canvas.put(window, count(number))
-                return Maps(*canvas.arrays(budget))
-        except OSError as error:
-            raise GpuccpError(
-                f"{tempfile.gettempdir()}: cannot hold the maps ({error.strerror}). Set TMPDIR."
-            ) from error
+        with scratch_folder("the maps") as folder:
+            maps = DiskArrays(folder, self._grid.shape, [((len(self._times),), kind) for kind in _MAP_TYPES])
+            for number, window in enumerate(windows):
+                maps.put(window, count(number))
+            return Maps(*maps.arrays(budget))
 
     def _count(self, window: Window, tally: _Tally) -> Iterator[int]:
         """Yields the number of traces so far."""
@@ -132,9 +126,9 @@ class BinCounter:
     def _points(self, chunk: Chunk, offsets: np.ndarray) -> Iterator[np.ndarray]:
         """The conversion points at each time, in bins."""
         places, weights = np.zeros((1, 1), np.intp), np.ones((1, 1))
-        site = self._rules.site
-        if site is not None and site.is_blended:
-            places, weights = site.trace_rays(chunk).blend
+        survey_model = self._rules.survey_model
+        if survey_model is not None and survey_model.is_blended:
+            places, weights = survey_model.trace_rays(chunk).blend
         position = _NODES * np.sqrt(offsets / self._reach)
         node = position.astype(np.intp)
         at, part = places.T * (_NODES + 1) + node, position - node

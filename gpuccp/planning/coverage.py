@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
-from ..acquisition.grid import Grid, bin_positions, line_numbers
 from ..compute.arrays import in_blocks, per_bin
-from ..formats.output import PathLike
-from ..imaging.origin import Origin
+from ..imaging.provenance import Provenance
+from ..io.output import PathLike
+from ..survey.grid.bins import Grid, bin_positions, line_numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
-SECTORS = 12
+_FORMAT = 1
+FOLD_SECTORS = 12
 
 
 def live_area(live: np.ndarray) -> np.ndarray:
@@ -61,7 +61,7 @@ class Coverage:
     traces_used: int
     traces_skipped: int
     traces_lost: np.ndarray
-    _origin: Origin
+    _origin: Provenance
 
     @property
     def empty(self) -> np.ndarray:
@@ -88,7 +88,7 @@ class Coverage:
         self._origin.units.warn_if_changed(path)
 
     def _write_rows(self, file: TextIO, number: int, time: str) -> None:
-        line = f"{time},%d,%d,%.2f,%.2f,%d,%.2f,%.2f,%d,{FORMAT_VERSION}\n"
+        line = f"{time},%d,%d,%.2f,%.2f,%d,%.2f,%.2f,%d,{_FORMAT}\n"
         metres = self._origin.units.metres
         maps = self.fold, self.nearest, self.farthest, self.azimuths
         for blocks in zip(*(in_blocks(values.reshape(-1, values.shape[-1])) for values in maps), strict=True):
@@ -109,7 +109,7 @@ class Coverage:
             "fold": self.fold,
             "nearest offset (m)": self.nearest,
             "farthest offset (m)": self.farthest,
-            f"azimuth sectors, of {SECTORS}": self.azimuths,
+            f"azimuth sectors, of {FOLD_SECTORS}": self.azimuths,
         }
         title = f"{self.notes['wave']} coverage, binning {self.notes['binning'][:60]}"
         return save(coverage_figure(title, self.grid, maps, self.times, self.empty), path, self._origin.inputs)

@@ -5,31 +5,28 @@ from typing import Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acquisition.arguments import (
-    GeometryLike,
-    as_positions,
-)
-from ..acquisition.grid import as_numbers
-from ..acquisition.gridding import GridRequest, Like
-from ..acquisition.positions import Positions
-from ..earth.arguments import ModelLike, as_earth_if_any
-from ..earth.column_set import Earth
-from ..earth.conversion import time_function
-from ..earth.moveout import require_single_rays
-from ..earth.site import Site
+from .. import defaults
+from ..defaults import ShareBy, Wave
+from ..earth.lateral import Earth
+from ..earth.model import ModelLike, as_earth_if_any
+from ..earth.nmo import require_single_rays
+from ..earth.reflectors import time_function
+from ..earth.station_depths import SurveyModel
 from ..errors import EmptyOutput, GpuccpError, require_choice, require_positive
-from ..execution.keywords import HostKeywords, machine_keywords
-from ..execution.machine import Machine
-from ..formats.options import Units
-from ..imaging.ccp_rules import CcpRules
-from ..imaging.footprint import Footprint, ShareBy, ShareRadius, footprint_in_scale
-from ..imaging.origin import Origin
-from ..imaging.siting import site_of
+from ..execution.machine import HostKeywords, Machine, machine_keywords
+from ..imaging.ccp.bin_sharing import Footprint, ShareRadius, footprint_in_scale
+from ..imaging.ccp.rules import CcpRules
+from ..imaging.elevations import survey_model_of
+from ..imaging.provenance import Provenance
+from ..io.units import Units
+from ..survey.geometry.positions import Positions
+from ..survey.grid.bins import as_numbers
+from ..survey.grid.fitting import GridRequest, Like
+from ..survey.reading import GeometryLike, as_positions
 from .counting import BinCounter
 from .coverage import Coverage
 
 FoldBinning = Literal["exact", "average", "asymptotic", "midpoint"]
-Wave = Literal["ps", "sp"]
 _LATEST = 100.0  # s: a P-S wave from the base of the crust is back long before
 
 
@@ -41,7 +38,7 @@ def fold(
     times: ArrayLike | None = None,
     binning: FoldBinning | None = None,
     ratio: ArrayLike | None = None,
-    wave: Wave = "ps",
+    wave: Wave = defaults.WAVE,
     max_offset: float | None = None,
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
@@ -50,7 +47,7 @@ def fold(
     like_bytes: ArrayLike | None = None,
     output_units: Units | None = None,
     share_radius: ShareRadius = None,
-    share_by: ShareBy = "time",
+    share_by: ShareBy = defaults.SHARE_BY,
     receiver_interval: float | None = None,
     bin_width: ArrayLike | None = None,
     **machine: Unpack[HostKeywords],
@@ -87,17 +84,19 @@ def fold(
     if binning == "midpoint":
         ratio = 1.0
     elif earth is None and ratio is None:
-        raise GpuccpError("Conversion points need Vp/Vs. Give --ratio, or velocities; or use --binning midpoint.")
+        raise GpuccpError('Conversion points need Vp/Vs. Give `ratio`, or velocities; or use `binning="midpoint"`.')
     if times is None and _changes_with_time(binning, earth, ratio, share_radius):
-        raise GpuccpError("Under these settings the fold changes with time. Give --times.")
+        raise GpuccpError("Under these settings the fold changes with time. Give `times`.")
     t0 = _as_times(times)
     if wave == "sp":
         earth = None if earth is None else earth.reversed()
         ratio = None if ratio is None else _inverse(ratio, t0)
 
     footprint = footprint_in_scale(Footprint(share_radius, share_by, receiver_interval, bin_width)).fitted(positions)
-    site = None if earth is None else _site(positions, earth, t0, binning)
-    rules = CcpRules(site, "asymptotic" if binning == "midpoint" else binning, ratio, "none", footprint=footprint)
+    survey_model = None if earth is None else _site(positions, earth, t0, binning)
+    rules = CcpRules(
+        survey_model, "asymptotic" if binning == "midpoint" else binning, ratio, "none", footprint=footprint
+    )
     request = GridRequest(like, bin, origin, azimuth, like_bytes)
     grid = request.resolve(positions, rules.fraction_range(t0))
     units = request.output_units(output_units, positions)
@@ -105,7 +104,7 @@ def fold(
     counter = BinCounter(positions, rules, grid, t0, np.inf if max_offset is None else max_offset)
     maps = counter.maps(runner.budget, runner.progress)
     if not counter.landed.any():
-        raise EmptyOutput(f"{positions.name}: no trace converts on the grid. Check the grid and --max-offset.")
+        raise EmptyOutput(f"{positions.name}: no trace converts on the grid. Check the grid and `max_offset`.")
     return Coverage(
         *maps,
         grid=grid,
@@ -113,19 +112,19 @@ def fold(
         traces_used=counter.traces,
         traces_skipped=len(positions) - counter.traces,
         traces_lost=counter.traces - counter.landed,
-        _origin=Origin.of("fold", positions, site, notes, request.paths, units=units),
+        _origin=Provenance.of("fold", positions, survey_model, notes, request.paths, units=units),
     )
 
 
-def _site(positions: Positions, earth: Earth, t0: np.ndarray, binning: FoldBinning) -> Site:
-    site = site_of(positions, earth, t0.max())
-    top = float(site.middle.time_at(site.middle.seabed))
+def _site(positions: Positions, earth: Earth, t0: np.ndarray, binning: FoldBinning) -> SurveyModel:
+    survey_model = survey_model_of(positions, earth, t0.max())
+    top = float(survey_model.middle.time_at(survey_model.middle.seabed))
     if binning in ("exact", "average") and t0.min() <= top:
-        raise GpuccpError(f"Nothing converts at {t0.min():g} s, which is in the water. Give --times after {top:.3f} s.")
+        raise GpuccpError(f"Nothing converts at {t0.min():g} s, which is in the water. Give `times` after {top:.3f} s.")
     if binning == "exact":
-        for column in site.columns:
+        for column in survey_model.columns:
             require_single_rays(column, column.depth_at(t0), positions.geometry.offsets.high)
-    return site
+    return survey_model
 
 
 def _changes_with_time(
@@ -139,9 +138,9 @@ def _changes_with_time(
 def _as_times(times: ArrayLike | None) -> np.ndarray:
     """Where the fold does not change with time, any one will do."""
     t0 = as_numbers("times", 1.0 if times is None else times).ravel()
-    require_positive("each time", *(t0 if t0.size else [0]))
+    require_positive("times", *(t0 if t0.size else [0]))
     if t0.max() > _LATEST:
-        raise GpuccpError(f"A time of {t0.max():g} s is later than any record. Give --times in seconds.")
+        raise GpuccpError(f"A time of {t0.max():g} s is later than any record. Give `times` in seconds.")
     return t0
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acquisition.lines import azimuth_of, round_figure, station_step
-from ..acquisition.positions import Positions
+from ..survey.geometry.positions import Positions
+from ..survey.geometry.spread import azimuth_of, round_figure, station_step
 
 _MOST_STATIONS = 4096  # of each kind, from the middle of the survey
 _MOST_SCANNED = 512  # of those, in the search for the lines' period

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..acquisition.grid import EDGE_NUDGE, SPAN_NUDGE
-from ..acquisition.layout import Layout
-from ..earth.arguments import ModelLike, as_earth_if_any
-from ..earth.conversion import Reflectors
+from ..earth.model import ModelLike, as_earth_if_any
+from ..earth.reflectors import Reflectors
 from ..errors import GpuccpError, require_lengths, require_positive, require_ratio, warn
-from ..formats.output import PathLike
-from ..imaging.footprint import best_bin, best_radius
+from ..imaging.ccp.bin_sharing import best_bin, best_radius
+from ..io.output import PathLike
 from ..plots.subjects import BinSizes, StackingChart
+from ..survey.geometry.layout import Layout
+from ..survey.grid.bins import EDGE_NUDGE, SPAN_NUDGE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -135,9 +135,9 @@ def _better_bin_width(spread: RollingSpread, best: float) -> float | None:
 def _warn_of_empty_bins(found: Design) -> None:
     empty = np.count_nonzero(found.fold == 0)
     if empty:
-        cures = {"--shot-interval": found.better_shot_interval, "--bin-width": found.better_bin_width}
-        remedies = [f"{flag} {value:g}" for flag, value in cures.items() if value is not None]
-        remedy = " or ".join(remedies) if remedies else "a larger --bin"
+        cures = {"shot_interval": found.better_shot_interval, "bin_width": found.better_bin_width}
+        remedies = [f"`{name}={value:g}`" for name, value in cures.items() if value is not None]
+        remedy = " or ".join(remedies) if remedies else "a larger `bin`"
         warn(f"{empty} of every {len(found.fold)} bins will be empty. Try {remedy}.")
 
 
@@ -184,10 +184,11 @@ def design(
         ratio = earth.middle.asymptotic_ratio(float(earth.middle.time_at(depths[-1])))
         reflectors = Reflectors.under_layers(earth.middle, depths)
     else:
-        raise GpuccpError("Conversion points need Vp/Vs. Give --ratio, or velocities.")
+        raise GpuccpError("Conversion points need Vp/Vs. Give `ratio`, or velocities.")
     bin = receiver_interval / 2 if bin is None else bin
     bin_width = bin if bin_width is None else bin_width
-    require_positive("each of bin and bin_width", bin, bin_width)
+    require_positive("bin", bin)
+    require_positive("bin_width", bin_width)
     require_lengths(bin=bin, bin_width=bin_width)
     if bin_width < bin:
         raise GpuccpError(f"bin_width must be at least the bins' interval, {bin:g} m.")

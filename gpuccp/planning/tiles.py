@@ -8,26 +8,25 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 
-from ..acquisition.arguments import GeometryLike, as_flow, as_positions, as_survey_or_layout
-from ..acquisition.grid import unit_vectors
-from ..acquisition.layout import Layout, layout_for
-from ..acquisition.positions import Positions
-from ..acquisition.reading import Files
-from ..acquisition.survey import Survey, survey_for
-from ..earth.arguments import ModelLike, as_earth
-from ..earth.column_set import Earth
+from ..earth.lateral import Earth
+from ..earth.model import ModelLike, as_earth
 from ..errors import GpuccpError, require_lengths, require_positive, require_ratio
-from ..formats.output import PathLike, staged
-from ..imaging.siting import site_of
-from ..wording import flag, listing
+from ..imaging.elevations import survey_model_of
+from ..io.output import PathLike, staged
+from ..survey.geometry.layout import Layout, layout_for
+from ..survey.geometry.positions import Positions
+from ..survey.grid.bins import unit_vectors
+from ..survey.reading import Files, GeometryLike, as_flow, as_positions, as_survey_or_layout
+from ..survey.survey import Survey, survey_for
+from ..wording import listing
 from .line_spacing import find_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Tile = tuple[int, int]
-Traces = TypeVar("Traces", Survey, Layout)
-FORMAT_VERSION = 1
+_TracesLike = TypeVar("_TracesLike", Survey, Layout)
+_FORMAT = 1
 _MOST_TILES = 1 << 20  # to either side of zero offset
 _LEAST_SINE = 0.25  # of the angle between shot lines and receiver lines
 _NUDGE = 1e-4  # of a tile. As with bins, an offset on an edge goes to the upper one, however it was rounded.
@@ -67,7 +66,7 @@ class Tiling:
         require_lengths(shot_line_interval=self.shot_line_interval, receiver_line_interval=across)
         if not abs(np.linalg.det(_directions(self))) > _LEAST_SINE:
             raise GpuccpError(
-                "Tiles need shot lines that cross the receiver lines. Check --receiver-azimuth and --shot-azimuth."
+                "Tiles need shot lines that cross the receiver lines. Check `receiver_azimuth` and `shot_azimuth`."
             )
 
     @property
@@ -92,7 +91,7 @@ class Tiling:
         return {(int(key.imag), int(key.real)): int(totals[key]) for key in np.sort(list(totals))}
 
     @overload
-    def select(self, survey: Traces, tile: Tile) -> Traces: ...
+    def select(self, survey: _TracesLike, tile: Tile) -> _TracesLike: ...
     @overload
     def select(self, survey: Files, tile: Tile) -> Survey | Layout: ...
     def select(self, survey: GeometryLike, tile: Tile) -> Survey | Layout:
@@ -103,16 +102,16 @@ class Tiling:
         label = f"tile {tile[0]:.7g},{tile[1]:.7g}"
         chosen: Any
         if isinstance(survey, Layout):
-            chosen = layout_for(as_positions(survey).tile(wanted, label))
+            chosen = layout_for(as_positions(survey).subset(wanted, label))
         else:
-            chosen = survey_for(as_flow(survey).tile(wanted, label))
+            chosen = survey_for(as_flow(survey).subset(wanted, label))
         if not len(chosen):
             there = listing(f"{i},{j}" for i, j in self.counts(survey))
             raise GpuccpError(f"{survey.name}: has no traces in {label}. It has tiles {there}.")
         return chosen
 
     @overload
-    def split(self, survey: Traces) -> Iterator[tuple[Tile, Traces]]: ...
+    def split(self, survey: _TracesLike) -> Iterator[tuple[Tile, _TracesLike]]: ...
     @overload
     def split(self, survey: Files) -> Iterator[tuple[Tile, Survey | Layout]]: ...
     def split(self, survey: GeometryLike) -> Iterator[tuple[Tile, Survey | Layout]]:
@@ -127,7 +126,7 @@ class Tiling:
             file.write("trace,i,j,format\n")
             for sources, receivers in positions.every_pair():
                 found = tile_numbers(self, sources, receivers).tolist()
-                file.writelines(f"{n},{i},{j},{FORMAT_VERSION}\n" for n, (i, j) in enumerate(found, done + 1))
+                file.writelines(f"{n},{i},{j},{_FORMAT}\n" for n, (i, j) in enumerate(found, done + 1))
                 done += len(found)
 
     def plot(self, survey: GeometryLike, path: PathLike | None = None) -> "Figure":
@@ -197,14 +196,14 @@ def tiles(
     positions = as_positions(survey)
     if ratio is None:
         if model is None:
-            raise GpuccpError("Tiles need Vp/Vs. Give --ratio, or velocities.")
+            raise GpuccpError("Tiles need Vp/Vs. Give `ratio`, or velocities.")
         ratio = _ratio_at_depth(positions, as_earth(model), positions.geometry.offsets.high)
     return fit_tiling(positions, ratio, shot_line_interval, receiver_line_interval, receiver_azimuth, shot_azimuth)
 
 
 def _ratio_at_depth(positions: Positions, earth: Earth, depth: float) -> float:
     """``depth`` is below the stations."""
-    column = site_of(positions, earth, _LONG_RECORD, block=False).middle
+    column = survey_model_of(positions, earth, _LONG_RECORD, block=False).middle
     return column.asymptotic_ratio(float(column.time_at(column.shallowest_conversion + depth)))
 
 
@@ -218,7 +217,7 @@ def fit_tiling(
 ) -> Tiling:
     spread = positions.whole.geometry.spread
     shots, receivers = find_lines(positions.whole)
-    is_line = receiver_line_interval is None and spread.is_crooked_line
+    is_line = receiver_line_interval is None and spread.is_2d
     if receiver_azimuth is None:
         receiver_azimuth = spread.long_axis if is_line else receivers.azimuth
     if shot_line_interval is None:
@@ -226,7 +225,7 @@ def fit_tiling(
     needed = {"shot_line_interval": shot_line_interval, "receiver_azimuth": receiver_azimuth}
     if receiver_line_interval is None and not is_line:
         needed["receiver_line_interval"] = receiver_line_interval = receivers.interval
-    missing = listing(flag(name) for name, value in needed.items() if value is None)
+    missing = listing(f"`{name}`" for name, value in needed.items() if value is None)
     if missing or shot_line_interval is None or receiver_azimuth is None:
         raise GpuccpError(f"{positions.name}: its stations show no regular lines to size tiles from. Give {missing}.")
     if shot_azimuth is None and shots.azimuth is not None and not is_line:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..acquisition.grid import Grid, bin_positions, grid_axes
+from ..survey.grid.bins import Grid, bin_positions, grid_axes
 from .figures import add_title, new_figure
 from .sections import count_style, draw_map
 from .subjects import BinSizes, StackingChart

@@ -10,7 +10,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..errors import GpuccpError
-from ..formats.output import PathLike, staged
+from ..io.output import PathLike, staged
 
 _ALWAYS_WRITABLE = ("png", "pdf", "svg")
 

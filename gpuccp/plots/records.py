@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..acquisition.grid import Grid
+from ..survey.grid.bins import Grid
 from .figures import add_title, new_figure
 from .sections import amplitude_style, count_style, draw_map, time_extent
 

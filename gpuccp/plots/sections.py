@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
-from ..acquisition.grid import Grid, bin_positions, corner_positions, grid_axes
 from ..compute.arrays import per_bin, to_host
 from ..errors import GpuccpError
-from ..formats.vertical_axis import VerticalAxis
+from ..io.vertical_axis import VerticalAxis
+from ..survey.grid.bins import Grid, bin_positions, corner_positions, grid_axes
 from .figures import add_title, new_figure
 from .subjects import Image, axis_of
 

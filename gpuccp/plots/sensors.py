@@ -13,7 +13,7 @@ _LONGEST_ARROW, _SHORTEST_ARROW = 0.35, 0.06  # inches
 _ARROW_ROOM = 3.0  # inches, shared among the receivers along one side of a square survey
 
 
-class Sensors(Protocol):
+class OrientedSensors(Protocol):
     @property
     def positions(self) -> np.ndarray: ...
     @property
@@ -26,7 +26,7 @@ class Sensors(Protocol):
     def flags(self) -> tuple[tuple[str, ...], ...]: ...
 
 
-def sensors_figure(sensors: Sensors, title: str) -> Figure:
+def sensors_figure(sensors: OrientedSensors, title: str) -> Figure:
     figure, panels = new_figure(2, 2, (13, 7), width_ratios=(3, 2))
     whole_height = panels[0, 0].get_gridspec()[:, 0]
     for axes in panels[:, 0]:
@@ -46,7 +46,7 @@ def sensors_figure(sensors: Sensors, title: str) -> Figure:
     return figure
 
 
-def _map(axes: Axes, sensors: Sensors) -> None:
+def _map(axes: Axes, sensors: OrientedSensors) -> None:
     x, y = sensors.positions.T
     found = ~np.isnan(sensors.azimuths)
     length = np.clip(_ARROW_ROOM / np.sqrt(len(x)), _SHORTEST_ARROW, _LONGEST_ARROW)

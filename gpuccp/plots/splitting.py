@@ -14,7 +14,7 @@ _TITLES = "radial, before", "transverse, before", "radial, after", "transverse, 
 _LONGEST_CAPTION = 150  # characters
 
 
-class Window(Protocol):
+class MeasuredWindow(Protocol):
     @property
     def start(self) -> float: ...
     @property
@@ -29,7 +29,7 @@ class Window(Protocol):
 
 class SectorStacks(Protocol):
     @property
-    def windows(self) -> Sequence[Window]: ...
+    def windows(self) -> Sequence[MeasuredWindow]: ...
     @property
     def times(self) -> np.ndarray: ...
     @property

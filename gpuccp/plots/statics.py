@@ -15,7 +15,7 @@ _LONGEST_TITLE = 120  # characters
 _DOUBTFUL: dict[str, Any] = {"marker": "x", "color": "black", "linestyle": "none"}
 
 
-class Stations(Protocol):
+class StationsWithStatics(Protocol):
     @property
     def positions(self) -> np.ndarray: ...
     @property
@@ -26,7 +26,7 @@ class Stations(Protocol):
     def doubtful(self) -> np.ndarray: ...
 
 
-def statics_figure(kinds: Mapping[str, Stations], title: str) -> Figure:
+def statics_figure(kinds: Mapping[str, StationsWithStatics], title: str) -> Figure:
     points = np.concatenate([stations.positions for stations in kinds.values()])
     variances, directions = np.linalg.eigh(np.cov(points.T))
     if variances[0] <= _NARROW**2 * variances[1]:
@@ -38,7 +38,7 @@ def statics_figure(kinds: Mapping[str, Stations], title: str) -> Figure:
     return figure
 
 
-def _profiles(kinds: Mapping[str, Stations], along: np.ndarray, points: np.ndarray) -> Figure:
+def _profiles(kinds: Mapping[str, StationsWithStatics], along: np.ndarray, points: np.ndarray) -> Figure:
     figure, (upper, lower) = new_figure(2, 1, (11, 6.5), sharex=True, height_ratios=(3, 1))
     is_along_x = np.ptp(points[:, 1]) == 0
     start = 0.0 if is_along_x else (points @ along).min()
@@ -56,7 +56,7 @@ def _profiles(kinds: Mapping[str, Stations], along: np.ndarray, points: np.ndarr
     return figure
 
 
-def _maps(kinds: Mapping[str, Stations]) -> Figure:
+def _maps(kinds: Mapping[str, StationsWithStatics]) -> Figure:
     figure, panels = new_figure(2, len(kinds), (12, 9), sharex=True, sharey=True)
     for (upper, lower), (kind, stations) in zip(panels.T, kinds.items(), strict=True):
         x, y = stations.positions.T

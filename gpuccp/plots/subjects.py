@@ -8,8 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..acquisition.grid import Grid
-from ..formats.vertical_axis import Domain, VerticalAxis
+from ..defaults import Domain
+from ..io.vertical_axis import VerticalAxis
+from ..survey.grid.bins import Grid
 
 
 class Image(Protocol):

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..acquisition.flow import Flow
-from ..acquisition.pieces import Piece
-from ..formats.headers import is_live
+from ..io.headers import is_live
+from ..survey.flow import Flow
+from ..survey.pieces import Piece
 from .figures import add_title, new_figure
 from .sections import amplitude_style, time_extent
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from ..acquisition.grid import bin_positions
+from ..survey.grid.bins import bin_positions
 from .figures import new_figure
 from .sections import amplitude_style, draw_map, time_extent
 from .subjects import Alignment, Snapshot

@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.reference.rays import solve_legs, vertical_slowness
-
-from ..acquisition.grid import unit_vectors
-from ..earth.column import Column
-from ..earth.way import SHALLOWEST, Way
+from ..earth.layers import SHALLOWEST, Column, RayLeg
+from ..earth.rays import solve_ray, vertical_slowness
 from ..errors import GpuccpError, require_positive
+from ..survey.grid.bins import unit_vectors
 from .events import Rectangle, Reflector, Scatterer
 
 _MOST_STEPS, _MOST_HALVINGS = 60, 30
@@ -25,17 +23,17 @@ class _Time(NamedTuple):
     downward: np.ndarray
 
 
-class Stations(NamedTuple):
+class TraceEnds(NamedTuple):
     """One for each trace, in metres."""
 
     places: np.ndarray  # (traces, 2)
     depths: np.ndarray
 
-    def only(self, traces: np.ndarray | slice) -> "Stations":
-        return Stations(self.places[traces], self.depths[traces])
+    def only(self, traces: np.ndarray | slice) -> "TraceEnds":
+        return TraceEnds(self.places[traces], self.depths[traces])
 
 
-def arrivals(event: Reflector | Scatterer, column: Column, sources: Stations, receivers: Stations) -> np.ndarray:
+def arrivals(event: Reflector | Scatterer, column: Column, sources: TraceEnds, receivers: TraceEnds) -> np.ndarray:
     """In seconds; NaN where a trace does not hear the event."""
     if isinstance(event, Reflector):
         return _reflection(event, column, sources, receivers)
@@ -46,24 +44,24 @@ def arrivals(event: Reflector | Scatterer, column: Column, sources: Stations, re
     return np.where(_can_convert(depth, column, sources, receivers), times, np.nan)
 
 
-def _can_convert(depth: np.ndarray, column: Column, sources: Stations, receivers: Stations) -> np.ndarray:
+def _can_convert(depth: np.ndarray, column: Column, sources: TraceEnds, receivers: TraceEnds) -> np.ndarray:
     is_in_rock = depth > column.seabed if column.water_layers else True
     return (depth > sources.depths) & (depth > receivers.depths) & is_in_rock
 
 
-def one_way(way: Way, stations: Stations, points: np.ndarray, depth: np.ndarray) -> _Time:
+def one_way(leg: RayLeg, stations: TraceEnds, points: np.ndarray, depth: np.ndarray) -> _Time:
     depth = np.maximum(depth, stations.depths + SHALLOWEST)
-    legs = way.legs(depth, stations.depths)
+    segments = leg.segments(depth, stations.depths)
     distance = np.hypot(*(points - stations.places).T)
-    _, delay, slowness = solve_legs(legs, distance)
+    _, delay, slowness = solve_ray(segments, distance)
     return _Time(
-        time=delay + sum(leg.thickness / leg.velocity for leg in legs),
+        time=delay + sum(segment.thickness / segment.velocity for segment in segments),
         sideways=(points - stations.places) * (slowness / np.maximum(distance, 1e-12))[:, None],
-        downward=vertical_slowness(way.leg_in(way.layer_at(depth)), slowness),
+        downward=vertical_slowness(leg.segment_in(leg.layer_at(depth)), slowness),
     )
 
 
-def _two_way(column: Column, sources: Stations, receivers: Stations, points: np.ndarray, depth: np.ndarray) -> _Time:
+def _two_way(column: Column, sources: TraceEnds, receivers: TraceEnds, points: np.ndarray, depth: np.ndarray) -> _Time:
     down = one_way(column.down, sources, points, depth)
     up = one_way(column.up, receivers, points, depth)
     return _Time(down.time + up.time, down.sideways + up.sideways, down.downward + up.downward)
@@ -72,7 +70,7 @@ def _two_way(column: Column, sources: Stations, receivers: Stations, points: np.
 class Plane:
     """A reflector, and the time by way of any point on it."""
 
-    def __init__(self, reflector: Reflector, column: Column, sources: Stations, receivers: Stations) -> None:
+    def __init__(self, reflector: Reflector, column: Column, sources: TraceEnds, receivers: TraceEnds) -> None:
         self._reflector, self._column, self._sources, self._receivers = reflector, column, sources, receivers
         self._slope = np.tan(np.radians(reflector.dip)) * unit_vectors(reflector.dip_azimuth)[0]
 
@@ -101,7 +99,7 @@ class Plane:
         return -np.einsum("nij,nj->ni", directions, along)
 
 
-def _reflection(reflector: Reflector, column: Column, sources: Stations, receivers: Stations) -> np.ndarray:
+def _reflection(reflector: Reflector, column: Column, sources: TraceEnds, receivers: TraceEnds) -> np.ndarray:
     if not (abs(reflector.dip) < 90 and np.isfinite(reflector.depth)):
         raise GpuccpError("A reflector needs a finite depth, and a dip under 90 degrees.")
     plane = Plane(reflector, column, sources, receivers)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acquisition.arguments import GeometryLike, as_positions, as_survey_or_layout
-from ..acquisition.grid import unit_vectors
-from ..acquisition.survey import Survey
-from ..earth.arguments import ModelLike, as_earth
-from ..earth.column import Column
+from ..earth.layers import Column
+from ..earth.model import ModelLike, as_earth
 from ..errors import GpuccpError, require_positive
-from .arrivals import Stations, arrivals
+from ..survey.grid.bins import unit_vectors
+from ..survey.reading import GeometryLike, as_positions, as_survey_or_layout
+from ..survey.survey import Survey
+from .arrivals import TraceEnds, arrivals
 from .events import Reflector, Scatterer
 from .recording import ricker, stations_of
 
@@ -164,7 +164,7 @@ class _Waves(NamedTuple):
     usual_offset: float
 
     def converted(
-        self, event: Reflector | Scatterer, times: np.ndarray, sources: Stations, receivers: Stations
+        self, event: Reflector | Scatterer, times: np.ndarray, sources: TraceEnds, receivers: TraceEnds
     ) -> np.ndarray:
         arrival = arrivals(event, self.column, sources, receivers)[:, None]
         angle = np.arctan2(np.hypot(*(receivers.places - sources.places).T) / 2, abs(event.depth))[:, None]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acquisition.arguments import GeometryLike, as_survey_or_layout
-from ..acquisition.grid import as_numbers
-from ..acquisition.survey import Survey
-from ..earth.arguments import ModelLike, as_earth
+from ..earth.model import ModelLike, as_earth
 from ..errors import GpuccpError
+from ..survey.grid.bins import as_numbers
+from ..survey.reading import GeometryLike, as_survey_or_layout
+from ..survey.survey import Survey
 from .events import Reflector, Scatterer
 from .recording import record, ricker, stations_of
 

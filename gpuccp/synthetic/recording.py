@@ -4,21 +4,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..acquisition.arguments import (
-    GeometryLike,
-    as_positions,
-    as_survey_or_layout,
-)
-from ..acquisition.datum import as_elevations
-from ..acquisition.layout import Layout
-from ..acquisition.survey import Survey
-from ..earth.arguments import ModelLike, as_earth
-from ..earth.column import Column
-from ..earth.velocity import VelocityModel
+from .. import defaults
+from ..defaults import Polarity
+from ..earth.layers import Column
+from ..earth.model import ModelLike, VelocityModel, as_earth
 from ..errors import GpuccpError, require_choice, require_positive
-from ..imaging.axis import Polarity, polarity_gain
-from ..imaging.siting import datum_of
-from .arrivals import Stations, arrivals
+from ..imaging.elevations import datum_of
+from ..imaging.time_axis import polarity_gain
+from ..survey.geometry.layout import Layout
+from ..survey.geometry.positions import as_elevations
+from ..survey.reading import GeometryLike, as_positions, as_survey_or_layout
+from ..survey.survey import Survey
+from .arrivals import TraceEnds, arrivals
 from .edges import Spikes, diffractions
 from .events import Reflector, Scatterer
 
@@ -42,7 +39,7 @@ def record(
     delay: float = 0.0,
     frequency: float = 25.0,
     noise: float = 1e-6,
-    polarity: Polarity = "radial",
+    polarity: Polarity = defaults.POLARITY,
     seed: int = 0,
 ) -> Survey:
     """Record P-S primaries with a zero-phase Ricker wavelet.
@@ -127,14 +124,14 @@ def _wavelets(spikes: Spikes, delay: float, dt: float, samples: int, frequency: 
     return filtered[:, margin : margin + samples * finer : finer]
 
 
-def stations_of(layout: Survey | Layout, column: Column) -> tuple[Stations, Stations]:
+def stations_of(layout: Survey | Layout, column: Column) -> tuple[TraceEnds, TraceEnds]:
     depths = np.zeros((2, len(layout)))
     elevations = as_elevations(layout.source_elevations, layout.receiver_elevations, len(layout))
     if elevations is None:
         depths[1] = column.seabed
     else:
         depths[:] = datum_of(as_positions(layout), column) - elevations
-    return Stations(layout.sources, depths[0]), Stations(layout.receivers, depths[1])
+    return TraceEnds(layout.sources, depths[0]), TraceEnds(layout.receivers, depths[1])
 
 
 def cavity(*, noise: float = 0.1, diffracts: bool = False) -> tuple[Survey, VelocityModel]:

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acquisition.arguments import GeometryLike, as_survey_or_layout
-from ..acquisition.grid import as_numbers
-from ..acquisition.steps.splitting import advanced
-from ..acquisition.survey import Survey
-from ..earth.arguments import ModelLike
+from ..earth.model import ModelLike
 from ..errors import GpuccpError
+from ..signal.correlation import advanced
+from ..survey.grid.bins import as_numbers
+from ..survey.reading import GeometryLike, as_survey_or_layout
+from ..survey.survey import Survey
 from .events import Reflector, Scatterer
 from .recording import record
 

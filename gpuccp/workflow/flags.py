@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..acquisition.survey import Survey
 from ..errors import GpuccpError
-from ..formats.output import as_paths
-from ..wording import flag
+from ..io.output import as_paths
+from ..survey.survey import Survey
+from ..wording import flag, flag_value
 from . import names
 from .request import CONDITIONING, IMAGING, MIGRATION
 from .run import Run
@@ -21,15 +21,6 @@ _WRITTEN_WITH = "# written with:"
 _SEVERAL_FILES = ("geometry", "crossline")
 _ONE_FILE = ("statics", "elevations", "like", "sensor_azimuth", "splitting")
 _NOT_FILES = ("headers", "sps")
-
-
-def as_text(value: Any) -> str:
-    """As the command line takes it. Numbers keep every digit."""
-    if isinstance(value, str | os.PathLike):
-        return str(value)
-    if np.ndim(value) == 0:
-        return repr(float(value)).removesuffix(".0")
-    return ",".join(":".join(map(as_text, item)) if np.ndim(item) else as_text(item) for item in value)
 
 
 def flag_lines(keywords: Mapping[str, Any]) -> list[str]:
@@ -48,7 +39,7 @@ def _words(name: str, value: Any) -> list[str]:
         return [writable_path(path) for path in as_paths(value)]
     if name in _ONE_FILE and isinstance(value, str | os.PathLike) and value not in _NOT_FILES:
         return [writable_path(Path(value))]
-    return [as_text(value)]
+    return [flag_value(value)]
 
 
 def writable_path(path: Path) -> str:

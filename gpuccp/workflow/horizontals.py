@@ -1,11 +1,11 @@
 """The stages that orient the sensors and undo shear-wave splitting."""
 
-from ..acquisition.conditioning import condition
-from ..acquisition.survey import survey_for
 from ..analysis.orientation.estimate import orient
-from ..analysis.split_waves.estimate import splitting
-from ..analysis.split_waves.result import SplittingAnalysis
+from ..analysis.splitting.estimate import splitting
+from ..analysis.splitting.result import SplittingAnalysis
 from ..errors import BadSamples, GpuccpError, warn
+from ..survey.reading import condition
+from ..survey.survey import survey_for
 from . import names
 from .request import CONDITIONING, among
 from .rounds import stack_power
@@ -74,6 +74,6 @@ def _try_correction(run: Run, found: SplittingAnalysis, table: str) -> str:
     if state.splitting is None and (state.statics is not None or state.picks is not None):
         warn(
             f"{run.request.flow.name}: is split, but is imaged without the correction, as statics and picks may have "
-            f"taken up the delay. To have them made under it, give --splitting {run.request.folder / names.SPLIT}."
+            f'taken up the delay. To have them made under it, give `splitting="{run.request.folder / names.SPLIT}"`.'
         )
     return f"Not kept: the stack's power changes by {gain - 1:+.1%}."

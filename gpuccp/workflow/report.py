@@ -6,9 +6,8 @@ from html import escape
 from typing import Any, NamedTuple
 
 from .. import __version__
-from ..wording import flag, printable
+from ..wording import flag, flag_value, for_command_line, printable
 from . import names
-from .flags import as_text
 from .run import Run
 
 _FORMAT = 1
@@ -59,7 +58,7 @@ class Choice(NamedTuple):
 
 def _plain(value: Any) -> str:
     try:
-        return as_text(value)
+        return flag_value(value)
     except TypeError:  # a Grid
         return str(value)
 
@@ -109,7 +108,7 @@ def write_report(run: Run) -> None:
 
 
 def _text(words: str) -> str:
-    return escape(printable(words))
+    return escape(printable(for_command_line(words)))
 
 
 def _table(rows: Iterable[tuple[str, ...]]) -> str:

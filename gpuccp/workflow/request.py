@@ -6,28 +6,25 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..acquisition.conditioning import condition
-from ..acquisition.datum import Datum
-from ..acquisition.flow import Flow
-from ..acquisition.gridding import GridRequest
-from ..acquisition.reading import read
-from ..acquisition.steps.components import OneComponent
-from ..acquisition.steps.paired import OTHER, chooser_in
-from ..acquisition.survey import Survey, flow_of, survey_for
-from ..analysis.spaced_places import spaced_places
-from ..analysis.station_statics.estimate import window_of
-from ..earth.velocity import VelocityModel, earth_of
+from ..analysis.statics.estimate import window_of
+from ..earth.model import VelocityModel, earth_of
+from ..earth.writing import model_table
 from ..errors import GpuccpError, require_lengths
 from ..execution.fingerprint import digest_of, input_digest
-from ..imaging.axis import TimeAxis
-from ..imaging.ccp_rules import CcpRules
-from ..imaging.ccsp_rules import CcspRules
-from ..imaging.preview import Preview
-from ..imaging.scales import require_in_scale
-from ..imaging.siting import site_for
-from ..imaging.stack import stack_grid
-from ..imaging.writers import require_writable
-from .tables import model_table
+from ..imaging.ccp.rules import CcpRules
+from ..imaging.ccp.stack import stack_grid
+from ..imaging.elevations import survey_model_for
+from ..imaging.places import spaced_places
+from ..imaging.time_axis import TimeAxis
+from ..imaging.time_migration.rules import CcspRules, require_in_scale
+from ..imaging.writing import Preview, require_writable
+from ..survey.flow import Flow
+from ..survey.geometry.positions import Datum
+from ..survey.grid.fitting import GridRequest
+from ..survey.reading import condition, read
+from ..survey.steps.components import OneComponent
+from ..survey.steps.rotation import OTHER, chooser_in
+from ..survey.survey import Survey, flow_of, survey_for
 
 CONDITIONING = ("offsets", "despike", "bandpass", "gain_power", "agc", "mute")
 #: Those that take a value, and that "none" leaves out.
@@ -139,19 +136,19 @@ class Request:
     def check(self, chosen: Mapping[str, Any]) -> None:
         """Refuse what a late stage would. ``chosen`` is as for :meth:`opened`."""
         if isinstance(self.rounds, bool) or self.rounds not in range(1, _MOST_ROUNDS + 1):
-            raise GpuccpError(f"--rounds must be a whole number from 1 to {_MOST_ROUNDS}, not {self.rounds!r}.")
+            raise GpuccpError(f"rounds must be a whole number from 1 to {_MOST_ROUNDS}, not {self.rounds!r}.")
         steps = among(self.given, CONDITIONING)
         if steps.get("despike") is True:
             del steps["despike"]  # it would read every trace
         flow = flow_of(condition(survey_for(self.opened(chosen) if chosen else self.flow), **steps))
         earth = earth_of(self.start)
-        site = site_for(flow, earth)
-        axis = TimeAxis.of(flow, site)
+        survey_model = survey_model_for(flow, earth)
+        axis = TimeAxis.of(flow, survey_model)
         require_in_scale(CcspRules(**among(self.given, (*TRACES, *MIGRATION))), flow, earth)
         units = self._grid.output_units(self.given.get("output_units"), flow)
-        require_writable(Preview(stack_grid(flow, CcpRules(site), self._grid), axis, units))
+        require_writable(Preview(stack_grid(flow, CcpRules(survey_model), self._grid), axis, units))
         if "max_static" in self.given:
             window_of(flow, axis, None, self.given["max_static"])
         if "spacing" in self.given:
             require_lengths(spacing=self.given["spacing"])
-            spaced_places(flow, self.given["spacing"], site.middle.asymptotic_ratio(axis.last))
+            spaced_places(flow, self.given["spacing"], survey_model.middle.asymptotic_ratio(axis.last))

@@ -4,16 +4,16 @@ import warnings
 
 import numpy as np
 
-from ..acquisition.conditioning import condition
-from ..acquisition.survey import Survey, flow_of
-from ..analysis.scipy_memory import SCIPY_BYTES
-from ..analysis.station_statics.estimate import statics
-from ..analysis.velocity import velocity
+from ..analysis.statics.estimate import statics
+from ..analysis.velocity.estimate import velocity
 from ..compute.arrays import in_blocks
+from ..compute.budget import SCIPY_BYTES
 from ..errors import BadSamples, GpuccpError, GpuccpWarning, warn
-from ..imaging.stack import stack
+from ..imaging.ccp.stack import stack
+from ..survey.reading import condition
+from ..survey.survey import Survey, flow_of
 from . import names
-from .choosing import receiver_grid
+from .conditioning import receiver_grid
 from .request import GRID, TRACES, among
 from .run import Run
 

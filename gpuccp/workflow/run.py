@@ -4,17 +4,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..acquisition.conditioning import condition
-from ..acquisition.flow import Flow
-from ..acquisition.horizontals import unsplit_by_table
-from ..acquisition.steps.splitting import Unsplitting
-from ..acquisition.steps.statics import Statics
-from ..acquisition.survey import Survey, survey_for
-from ..earth.velocity import VelocityModel
+from ..earth.model import VelocityModel
 from ..execution.fingerprint import digest_of
-from ..formats.station_table import read_station_table
+from ..io.tables.stations import read_station_table
+from ..survey.components.horizontals import unsplit_by_table
+from ..survey.flow import Flow
+from ..survey.reading import condition
+from ..survey.steps.splitting import Unsplitting
+from ..survey.steps.statics import Statics
+from ..survey.survey import Survey, survey_for
 from . import names
-from .record import State
+from .checkpoint import ProcessState
 from .request import CONDITIONING, Request, among
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _PICTURE_WIDTH = 1300  # pixels
 class Run:
     """Traces and velocities come from the written tables, so that the ordinary commands give the same images."""
 
-    def __init__(self, request: Request, state: State, work: Path, machine: dict[str, Any]) -> None:
+    def __init__(self, request: Request, state: ProcessState, work: Path, machine: dict[str, Any]) -> None:
         self.request = request
         self.state = state
         self.work = work

@@ -5,24 +5,27 @@ is recorded when it returns. Keywords that it puts into ``state.reading`` or giv
 stage, the flags file and the report. So do its ``state.outputs`` and pictures.
 """
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 
-from ..errors import warn
+from ..errors import GpuccpWarning, warn
 from ..execution.machine import Progress, stage_of
-from .choosing import choose_conditioning, choose_grid
+from .checkpoint import ProcessCheckpoint
+from .conditioning import choose_conditioning, choose_grid
 from .flags import write_flags
-from .hearing import listening, warning_list
 from .horizontals import orient_sensors, refine_splitting, undo_splitting
-from .images import draw_shot, make_migration, make_stack, write_unpicked_model
-from .record import Record
+from .images import draw_shot, make_migration, make_stack, tie_to_pp, write_unpicked_model
 from .report import write_report
 from .request import Request
 from .rounds import find_statics, pick_velocities, say_what_is_missing
 from .run import Run
-from .tying import tie_to_pp
 
 Stage = Callable[[Run], None]
+
+_heard: ContextVar[list[str] | None] = ContextVar("warnings heard", default=None)
 
 
 def stages(request: Request) -> dict[str, Stage]:
@@ -50,9 +53,9 @@ def stages(request: Request) -> dict[str, Stage]:
     return flow | {"flags": write_flags, "report": write_report}
 
 
-def run_stages(run: Run, record: Record, progress: Progress | None) -> None:
+def run_stages(run: Run, record: ProcessCheckpoint, progress: Progress | None) -> None:
     """Those that the record does not yet hold."""
-    with listening():
+    with capturing_warnings():
         for earlier in run.state.warnings:
             warn(earlier)
     flow = stages(run.request)
@@ -64,8 +67,36 @@ def run_stages(run: Run, record: Record, progress: Progress | None) -> None:
         report(0, 1)
         with warning_list() as heard:
             run.state.warnings = heard
-            with listening():
+            with capturing_warnings():
                 stage(run)
         run.state.finished.append(name)
         record.save()
     stage_of(progress, len(flow) - 1, len(flow))(1, 1)
+
+
+@contextmanager
+def warning_list() -> Iterator[list[str]]:
+    """The list that :func:`listening` fills. An inner one joins the outer."""
+    outer = _heard.get()
+    heard = [] if outer is None else outer
+    token = _heard.set(heard)
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+
+
+@contextmanager
+def capturing_warnings() -> Iterator[None]:
+    """New warnings are listed whatever the user's filters say, and passed on to those filters at the end."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GpuccpWarning)
+            yield
+    finally:
+        with warning_list() as heard:
+            for warning in caught:
+                if str(warning.message) not in heard:
+                    heard.append(str(warning.message))
+                    warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)

@@ -1,11 +1,11 @@
 // Laying traces on the output's time axis, and filtering them into bands.
 #include "filter.h"
 #include "interpolate.h"
-#include "scatter.h"
+#include "kirchhoff.h"
 #include "warp.h"
 
 // A warp per trace.
-extern "C" __global__ void align_traces(ScatterJob job, const Pair* __restrict__ pairs, int count,
+extern "C" __global__ void align_traces(MigrationJob job, const Pair* __restrict__ pairs, int count,
                                         const float* __restrict__ samples, const Outcome* __restrict__ outcomes,
                                         float* __restrict__ aligned) {
   const Index i = warp_number();
@@ -32,7 +32,7 @@ struct FilterStage {
 
 // A warp per run of one trace's outputs. The taps are taken a phase of the decimation at a time, so that neighbouring
 // lanes read neighbouring words of shared memory.
-extern "C" __global__ void filter_traces(ScatterJob job, const float4* __restrict__ taps, int count,
+extern "C" __global__ void filter_traces(MigrationJob job, const float4* __restrict__ taps, int count,
                                          const float* __restrict__ aligned, float* __restrict__ filtered) {
   static_assert(kMostBands == 4, "a tap is a float4");
   __shared__ FilterStage stages[kBlock / kWarp];

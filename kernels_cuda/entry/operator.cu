@@ -70,7 +70,7 @@ KERNEL Span joined(Span span) {
 }
 
 // A lane for each edge of four slabs at a time. Returns whether the branch has any gain in the slabs.
-KERNEL bool write_branch(const ScatterJob& job, const Knot<float>& knots, Branch branch, int first_slab,
+KERNEL bool write_branch(const MigrationJob& job, const Knot<float>& knots, Branch branch, int first_slab,
                          SheetWriter& writer) {
   const int own_edge = lane() % kSlabEdges;
   bool has_gain = false;
@@ -96,7 +96,7 @@ KERNEL bool write_branch(const ScatterJob& job, const Knot<float>& knots, Branch
 
 // A warp per visit, and a lane per knot. `used` gains a bit for each trace of the bunch that adds to these slabs.
 extern "C" __global__ void __launch_bounds__(kBlock, kHalfOccupancy)
-    find_operator(ScatterJob job, const float* __restrict__ profiles, const float* __restrict__ legs,
+    find_operator(MigrationJob job, const float* __restrict__ profiles, const float* __restrict__ legs,
                   const Point* __restrict__ points, const Pair* __restrict__ pairs, int pair_count,
                   const int* __restrict__ visit_points, const int* __restrict__ visit_bunches, int visits,
                   int first_slab, int slabs, int room, int* __restrict__ drawn, int* __restrict__ next_sheets,

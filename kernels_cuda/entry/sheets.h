@@ -4,7 +4,7 @@
 // span of rows and, unless that is empty, one sector of packed edges. A sheet holds a warp's worth of entries.
 // sheets.py mirrors the sizes.
 #pragma once
-#include "scatter.h"
+#include "kirchhoff.h"
 #include "warp.h"
 
 constexpr int kSlabEdges = 8;  // of 4 bytes, so that they fill a sector

@@ -43,7 +43,7 @@ KERNEL float4 rotated(float4 v, int turn) {
 }
 
 // Adds those samples of one entry that fall in the tile. Four lanes share a chunk, and the last four only hold an edge.
-KERNEL void add_entry(const ScatterJob& job, Edge edge, float gain, const float* samples, bool has_samples,
+KERNEL void add_entry(const MigrationJob& job, Edge edge, float gain, const float* samples, bool has_samples,
                       int first_row, Tile& tile) {
   const float row = edge.row(), end_row = __shfl_down_sync(kAllLanes, row, kChunk / kRun);
   const float end_gain = __shfl_down_sync(kAllLanes, gain, kChunk / kRun);
@@ -65,7 +65,7 @@ KERNEL void add_entry(const ScatterJob& job, Edge edge, float gain, const float*
 }
 
 // Adds all that falls in the tile, and notes which rows are in use within it and above it.
-KERNEL void fill_tile(const ScatterJob& job, const Slab& slab, const float* filtered, int first_row, Tile& tile) {
+KERNEL void fill_tile(const MigrationJob& job, const Slab& slab, const float* filtered, int first_row, Tile& tile) {
   const int end_row = first_row + kTileRows, own_sample = slab.first_sample + lane() * kRun;
   const bool has_samples = lane() * kRun < kSlab && own_sample < job.samples;
   int next_row = Span::kNoRow, last_row = first_row;
@@ -97,7 +97,7 @@ KERNEL void clear_rows(Tile& tile, int rows) {
 
 // Calls use(tile, first_row, rows) for each tile that has anything in it. All threads take the same steps.
 template <class Use>
-KERNEL void for_each_tile(const ScatterJob& job, const Slab& slab, const float* filtered, Use use) {
+KERNEL void for_each_tile(const MigrationJob& job, const Slab& slab, const float* filtered, Use use) {
   __shared__ Tile tile;
   if (threadIdx.x == 0) tile.next_row = Span::kNoRow;
   __syncthreads();
@@ -124,7 +124,7 @@ KERNEL void for_each_tile(const ScatterJob& job, const Slab& slab, const float* 
 }
 
 // The interpolator takes a gather's end samples as held beyond its ends.
-KERNEL void hold_ends(const ScatterJob& job, int first_sample, int rows, Tile& tile) {
+KERNEL void hold_ends(const MigrationJob& job, int first_sample, int rows, Tile& tile) {
   const int last = job.samples - 1 - first_sample;
   if (first_sample > 0 && last >= kSlab) return;
   for (int i = threadIdx.x; i < rows * kSincReach; i += kSlabBlock) {
@@ -142,7 +142,7 @@ KERNEL float row_at_time(float time, float t0, float rows_per_sample) {
 }
 
 // A thread per image sample sums the part of its hyperbola that is within reach of the tile.
-KERNEL void sum_tile(const ScatterJob& job, const Tile& tile, int first_sample, int first_row, int rows,
+KERNEL void sum_tile(const MigrationJob& job, const Tile& tile, int first_sample, int first_row, int rows,
                      const float* per_row, float* image) {
   constexpr float kMargin = 0.5f;  // of a sample, for rounding
   constexpr int kBefore = kSincReach, kReached = kSlab + 2 * kSincReach - 1;
@@ -157,7 +157,7 @@ KERNEL void sum_tile(const ScatterJob& job, const Tile& tile, int first_sample, 
     float sum = 0.0f;
     ROLLED
     for (int row = low; row <= high; ++row) {
-      const Hyperbola<float> curve = hyperbola_at(job, per_row, row, Sample{k});
+      const KirchhoffWeights<float> curve = kirchhoff_weights(job, per_row, row, Sample{k});
       const float whole = round_down(curve.shift);
       const int at = k + (int)whole - first_sample;
       if (curve.weight == 0.0f || (unsigned)(at + kBefore) >= kReached) continue;
@@ -170,7 +170,7 @@ KERNEL void sum_tile(const ScatterJob& job, const Tile& tile, int first_sample, 
 
 // The gather is summed along its hyperbolas where it lies, and never reaches global memory.
 extern "C" __global__ void __launch_bounds__(kSlabBlock, kSlabBlocks)
-    migrate_slabs(ScatterJob job, const int* __restrict__ portion_points, const int* __restrict__ starts,
+    migrate_slabs(MigrationJob job, const int* __restrict__ portion_points, const int* __restrict__ starts,
                   int first_slab, int slabs, const int* __restrict__ next_sheets, const int* __restrict__ slots,
                   const unsigned* __restrict__ spans, const unsigned* __restrict__ edges,
                   const float* __restrict__ tapers, const float* __restrict__ filtered,
@@ -188,7 +188,7 @@ extern "C" __global__ void __launch_bounds__(kSlabBlock, kSlabBlocks)
 
 // The gather is added to those that are kept.
 extern "C" __global__ void __launch_bounds__(kSlabBlock, kSlabBlocks)
-    keep_slabs(ScatterJob job, const int* __restrict__ portion_points, const int* __restrict__ starts, int first_slab,
+    keep_slabs(MigrationJob job, const int* __restrict__ portion_points, const int* __restrict__ starts, int first_slab,
                int slabs, const int* __restrict__ next_sheets, const int* __restrict__ slots,
                const unsigned* __restrict__ spans, const unsigned* __restrict__ edges,
                const float* __restrict__ tapers, const float* __restrict__ filtered, float* __restrict__ kept) {

@@ -1,5 +1,5 @@
 // A visit is an image point with a bunch of traces that may reach it. A portion is a run of one point's visits.
-#include "scatter.h"
+#include "kirchhoff.h"
 #include "warp.h"
 
 // The lanes whose bounds, of the 32 from `first` on, hold the point.

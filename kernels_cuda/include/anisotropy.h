@@ -1,6 +1,6 @@
 // Two-point rays where some layers are transversely isotropic about the vertical.
 //
-// With u = (horizontal slowness x vertical velocity)^2, a leg's squared vertical slowness over its value at u = 0 is
+// With u = (horizontal slowness x vertical velocity)^2, a segment's squared vertical slowness over its value at u = 0 is
 //
 //     Q = 1 + slope u + gap (R - 1),   R = sqrt(1 + linear u + square u^2).
 //
@@ -21,25 +21,25 @@ template <class Visit> KERNEL void for_each_layer(const Layer* layers, const Lev
 }
 
 template <class Real> struct Bent {
-  Real reach;     // the distance that the leg covers, over the tangent
+  Real reach;     // the distance that the segment covers, over the tangent
   Real growth;    // of that distance with the tangent
   Real vertical;  // q thickness, minus the vertical time
 };
 
 // The tangent is that of the angle at the fastest horizontal velocity, as in rays.h.
-template <class Real> KERNEL Bent<Real> bend(const Leg& leg, float fastest, Real tangent2, Real cosine2, Real cosine) {
-  const float sine = leg.velocity / fastest, flat_u = leg.velocity * leg.velocity / (leg.horizontal * leg.horizontal);
+template <class Real> KERNEL Bent<Real> bend(const Segment& segment, float fastest, Real tangent2, Real cosine2, Real cosine) {
+  const float sine = segment.velocity / fastest, flat_u = segment.velocity * segment.velocity / (segment.horizontal * segment.horizontal);
   const Real u = sine * sine * tangent2 * cosine2;
-  const Real r2 = 1.0f + u * (leg.linear + u * leg.square), per_r = inverse_root(r2);
-  const Real r_rate = (0.5f * leg.linear + leg.square * u) * per_r;
-  const Real q_rate = leg.slope + leg.gap * r_rate, q_bend = leg.gap * (leg.square - r_rate * r_rate) * per_r;
+  const Real r2 = 1.0f + u * (segment.linear + u * segment.square), per_r = inverse_root(r2);
+  const Real r_rate = (0.5f * segment.linear + segment.square * u) * per_r;
+  const Real q_rate = segment.slope + segment.gap * r_rate, q_bend = segment.gap * (segment.square - r_rate * r_rate) * per_r;
   // Q is taken from its value for a horizontal ray, so that nothing cancels at grazing incidence.
-  const Real chord = leg.slope + leg.gap * (leg.linear + leg.square * (u + flat_u)) * inverse(r2 * per_r + leg.flat_r);
-  const Real steepness = 1.0f + (fastest - leg.horizontal) * (fastest + leg.horizontal) / (fastest * fastest) * tangent2;
-  const Real q_secant2 = leg.flat_q * (1.0f + tangent2) - flat_u * chord * steepness;
-  const Real ratio = inverse_root(q_secant2), width = leg.thickness * sine * ratio;
+  const Real chord = segment.slope + segment.gap * (segment.linear + segment.square * (u + flat_u)) * inverse(r2 * per_r + segment.flat_r);
+  const Real steepness = 1.0f + (fastest - segment.horizontal) * (fastest + segment.horizontal) / (fastest * fastest) * tangent2;
+  const Real q_secant2 = segment.flat_q * (1.0f + tangent2) - flat_u * chord * steepness;
+  const Real ratio = inverse_root(q_secant2), width = segment.thickness * sine * ratio;
   return {-q_rate * width, width * (u * q_rate * q_rate * ratio * ratio - (q_rate + 2.0f * u * q_bend) * cosine2),
-          leg.thickness / leg.velocity * (q_secant2 * ratio * cosine - 1.0f)};
+          segment.thickness / segment.velocity * (q_secant2 * ratio * cosine - 1.0f)};
 }
 
 // Offset need not be concave in the tangent here, so Newton's steps are kept within a bracket.

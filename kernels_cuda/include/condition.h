@@ -49,7 +49,7 @@ KERNEL Real gain_and_mute(Crew crew, const ConditionJob job, LiveSpan<Real> live
 // A running sum would keep the rounding errors of the first arrivals long after they had left its window. So the
 // windows are taken in runs that share a sample, and each is a sum leftward from there plus one rightward.
 template <class Crew, class Real>
-KERNEL void balance(Crew crew, const ConditionJob job, LiveSpan<Real> live, Real peak, const Real* samples, Real* out) {
+KERNEL void agc(Crew crew, const ConditionJob job, LiveSpan<Real> live, Real peak, const Real* samples, Real* out) {
   const int count = job.samples, reach = job.reach, width = 2 * reach + 1;
   const Real floor = kAgcFloor * peak + kLeastPeak;
   for (int begin = crew.member() * width; begin < count; begin += Crew::kSize * width) {
@@ -95,6 +95,6 @@ KERNEL const Real* condition(Crew crew, const ConditionJob job, const Turn* turn
   const Real peak = job.power != 0.0f ? gain_and_mute<true>(crew, job, live, raw.start, scale, samples)
                                       : gain_and_mute<false>(crew, job, live, raw.start, scale, samples);
   if (!job.reach) return samples;
-  balance(crew, job, live, peak, samples, spare);
+  agc(crew, job, live, peak, samples, spare);
   return spare;
 }

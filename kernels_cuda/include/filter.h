@@ -3,13 +3,13 @@
 #include "records.h"
 
 // Whether an output sample lies within the input trace.
-template <class At> KERNEL auto is_recorded(const ScatterJob& job, float lag, At at) {
+template <class At> KERNEL auto is_recorded(const MigrationJob& job, float lag, At at) {
   return (at.number() + lag >= 0.0f) & (at.number() + lag <= job.input_samples - 1.0f);
 }
 
 // `taps` is (job.taps, kMostBands), and sample(j) is the input at tap j. All bands share each load.
 template <class Real, class Input>
-KERNEL void filter_bands(const ScatterJob& job, const float* taps, Input sample, Real (&bands)[kMostBands]) {
+KERNEL void filter_bands(const MigrationJob& job, const float* taps, Input sample, Real (&bands)[kMostBands]) {
   for (int b = 0; b < kMostBands; ++b) bands[b] = Real{};
   for (int j = 0; j < job.taps; ++j) {
     const Real value = sample(j - job.taps_before);

@@ -34,7 +34,7 @@ template <class Real> KERNEL Route<Real> tabled_route(Real t0, const LegTime<Rea
 // `legs` is (places, depths, kLegNodes, kLegRows, kKnots). `depth` is the station's place among the depths, and the
 // nodes are evenly spaced in the square root of distance.
 template <class At>
-KERNEL auto tabled_leg(const ScatterJob& job, const float* legs, const Point& point, float depth, float node_scale,
+KERNEL auto tabled_leg(const MigrationJob& job, const float* legs, const Point& point, float depth, float node_scale,
                        float distance2, At at) {
   constexpr int kNode = kLegRows * kKnots, kDepth = kLegNodes * kNode;
   const float position = lesser(root(root(distance2)) * node_scale, kLegNodes - 1.001f);

@@ -31,8 +31,8 @@ template <class Real> KERNEL Ray<Real> trace_isotropic_ray(const Layer* layers, 
     tangent += unfinished ? shortfall / slope : Real{};
   }
   const Real tangent2 = tangent * tangent, secant = root(1.0f + tangent2);
-  const auto delay_in = [&](const Leg& leg) {
-    return leg.thickness / leg.velocity * (secant * cosine_ratio(leg.velocity, level.fastest, tangent2) - 1.0f);
+  const auto delay_in = [&](const Segment& segment) {
+    return segment.thickness / segment.velocity * (secant * cosine_ratio(segment.velocity, level.fastest, tangent2) - 1.0f);
   };
   Real delay{};
   for_each_layer(layers, level, [&](const Layer& layer) {

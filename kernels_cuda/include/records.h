@@ -3,14 +3,14 @@
 #include "scalar.h"
 
 // One crossing of one layer. Only anisotropy.h, which says what they are, reads beyond the vertical velocity.
-struct Leg {
+struct Segment {
   float thickness, velocity;
   float horizontal, slope, gap, linear, square, flat_r, flat_q;
 };
 
 // The two thicknesses differ where a station lies within the layer, or below it.
 struct Layer {
-  Leg down, up;
+  Segment down, up;
 };
 
 // A reflector depth: the part `last` of the layer that lies under `layers_above` whole ones.
@@ -112,7 +112,7 @@ struct Point {
 };
 
 // A taper is 0 at its limit, and rises to 1 at the rate of its ramp.
-struct ScatterJob {
+struct MigrationJob {
   int rows;  // offsets in a gather
   // Gathers hold every step-th sample of the image's time axis. A pitch is the floats in a padded row.
   int step, samples, pitch, image_samples, image_pitch, input_samples;

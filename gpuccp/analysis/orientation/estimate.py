@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ...acquisition.arguments import SurveyLike
-from ...acquisition.side_by_side import SideBySide, was_read_left_handed
-from ...acquisition.steps.conditioning import Conditioner
-from ...acquisition.survey import Survey, flow_of
+from ... import defaults
 from ...errors import GpuccpError, warn
 from ...execution.machine import Machine, Memory, Progress
-from ...formats.sensor_table import LEFT, RIGHT
+from ...io.headers import is_live
+from ...io.tables.sensors import LEFT, RIGHT
+from ...survey.components.multicomponent import Multicomponent, was_read_left_handed
+from ...survey.geometry.positions import HEADER_CHUNK
+from ...survey.geometry.stations import Stations
+from ...survey.reading import SurveyLike
+from ...survey.steps.conditioning import Conditioner
+from ...survey.survey import Survey, flow_of
 from ...wording import by_count
-from ..scipy_memory import budget_beside_scipy
-from .first_arrivals import REFERENCES
-from .gathering import Receivers, arrivals_by_receiver, period_of
-from .inputs import side_by_side
-from .neighbours import reconciled
-from .receiver import MAIN_LOBE, Answer, Flag, solve
+from .first_arrivals import REFERENCES, arrivals_by_receiver, is_at_a_receiver, period_of
+from .inputs import open_components
+from .receiver import MAIN_LOBE, SensorFlag, SensorSolution, reconciled, solve_azimuth
 from .result import Orientation
 
 _FEWEST_SAMPLES = 16
@@ -32,7 +33,7 @@ def orient(
     vertical: SurveyLike | None = None,
     hydrophone: SurveyLike | None = None,
     crossline_left: bool = False,
-    reference_sign: int = 1,
+    reference_sign: int = defaults.REFERENCE_SIGN,
     memory: Memory = None,
     progress: Progress | None = None,
     **reading: Any,
@@ -68,30 +69,26 @@ def orient(
     """
     if reference_sign not in (1, -1):
         raise GpuccpError(f"reference_sign must be 1 or -1, not {reference_sign!r}.")
-    budget = budget_beside_scipy(Machine(memory=memory, progress=progress).budget)
+    Machine(memory=memory, progress=progress)  # which checks them. The pass takes a few megabytes, whatever the survey.
     others = {"crossline": crossline, "vertical": vertical, "hydrophone": hydrophone}
-    components = side_by_side(survey, others, reading)
+    components = open_components(survey, others, reading)
     flow = components.inline
     _require_usable(components)
     was_left = isinstance(survey, Survey) and was_read_left_handed(flow_of(survey))
     side = LEFT if crossline_left or was_left else RIGHT
 
-    receivers, period = Receivers.of(flow), period_of(components)
-    answers = [Answer(side, (Flag.NO_PAIRS,))] * len(receivers.stations)
+    receivers, period = Stations.of(flow, "receiver", is_at_a_receiver), period_of(components)
+    answers = [SensorSolution(side, (SensorFlag.NO_PAIRS,))] * len(receivers)
     counts: Counter[str] = Counter()
-    try:
-        for station, arrivals in arrivals_by_receiver(components, receivers, period, budget, progress):
-            answers[station] = solve(arrivals, period * flow.dt, side, reference_sign)
-            counts.update(pairs=len(arrivals), used=answers[station].shots)
-    except OSError as error:
-        place = error.filename or "The temporary folder (TMPDIR)"
-        raise GpuccpError(f"{place}: could not be used ({error.strerror}). Free some space.") from error
-    answers = reconciled(answers, receivers.stations.positions)
+    for station, arrivals in arrivals_by_receiver(components, receivers, period, progress):
+        answers[station] = solve_azimuth(arrivals, period * flow.dt, side, reference_sign)
+        counts.update(pairs=len(arrivals), used=answers[station].shots)
+    answers = reconciled(answers, receivers.positions)
     _warn_of_doubts(flow.name, answers, reference_sign)
 
-    rows = [answers[station] for station in receivers.stations.owners]
+    rows = [answers[station] for station in receivers.table_rows.stations]
     return Orientation(
-        positions=receivers.stations.listed,
+        positions=receivers.table_rows.positions,
         azimuths=np.degrees([row.azimuth for row in rows]) % 360,
         uncertainties=np.degrees([row.uncertainty for row in rows]),
         crossline_left=np.array([row.side == LEFT for row in rows]),
@@ -106,24 +103,26 @@ def orient(
     )
 
 
-def _require_usable(components: SideBySide) -> None:
+def _require_usable(components: Multicomponent) -> None:
     flow = components.inline
     if flow.samples < _FEWEST_SAMPLES:
         raise GpuccpError(f"{flow.name}: {flow.samples} samples are too few to show a first arrival. Give raw records.")
     steps = (*flow.steps, *components.partners["crossline"][0].crossline.steps)
     if any(isinstance(step, Conditioner) and step.agc is not None for step in steps):
         raise GpuccpError("AGC scales each component differently, which changes the direction of motion. Leave it out.")
+    if not any(is_live(piece.headers()).any() for piece in flow.pieces(HEADER_CHUNK)):
+        raise GpuccpError(f"{flow.name}: has no live traces. Check the selection, and the trace codes.")
     unpaired = sum(pairing.unpaired for pairing in components.partners["crossline"])
     if unpaired:
         warn(f"{flow.name}: {unpaired:,} horizontal traces have no live partner at their position, and are skipped.")
 
 
-def _paths_of(components: SideBySide) -> tuple[Path, ...]:
+def _paths_of(components: Multicomponent) -> tuple[Path, ...]:
     partners = [pairing.crossline.part for pairings in components.partners.values() for pairing in pairings]
     return (*components.inline.paths, *(path for part in partners for path in part.paths))
 
 
-def _warn_of_doubts(name: str, answers: list[Answer], reference_sign: int) -> None:
+def _warn_of_doubts(name: str, answers: list[SensorSolution], reference_sign: int) -> None:
     reasons = Counter(str(answer.flags[-1]) for answer in answers if np.isnan(answer.azimuth))
     if reasons:
         warn(f"{name}: found no azimuth for {reasons.total():,} of {len(answers):,} receivers ({by_count(reasons)}).")
@@ -137,6 +136,6 @@ def _warn_of_doubts(name: str, answers: list[Answer], reference_sign: int) -> No
     if lobes and np.mean(lobes) < -0.5:
         warn(
             f"{name}: by the vertical or hydrophone, the first arrivals' main lobe is a dilatation. If it is not, all "
-            f"azimuths are 180 degrees out: give --reference-sign {-reference_sign}. At sea, check the headers' "
+            f"azimuths are 180 degrees out: give `reference_sign={-reference_sign}`. At sea, check the headers' "
             "water depths first: a direct wave comes from above."
         )

@@ -3,48 +3,46 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...acquisition.arguments import SurveyLike, as_flow
-from ...acquisition.conditioning_steps import conditioned
-from ...acquisition.flow import Flow
-from ...acquisition.layout import Layout
-from ...acquisition.reading import read
-from ...acquisition.side_by_side import SideBySide, as_recorded
-from ...acquisition.survey import Survey, flow_of
 from ...errors import GpuccpError
-from ...formats.prestack import PrestackFile
-from ...wording import flag
+from ...io.segy.reader import PrestackFile
+from ...survey.components.multicomponent import Multicomponent, as_recorded
+from ...survey.flow import Flow
+from ...survey.geometry.layout import Layout
+from ...survey.reading import SurveyLike, as_flow, read
+from ...survey.steps.conditioning import with_conditioning
+from ...survey.survey import Survey, flow_of
 
 _CONDITIONING = ("offsets", "bandpass", "gain_power", "agc", "mute")
 _OF_THE_FIRST_FILE = ("component_order", "skip_traces")
 _NO_USE = ("component", "sensor_azimuth", "sensor_azimuth_word")
 
 
-def side_by_side(survey: SurveyLike, others: Mapping[str, SurveyLike | None], reading: Mapping[str, Any]) -> SideBySide:
+def open_components(
+    survey: SurveyLike, others: Mapping[str, SurveyLike | None], reading: Mapping[str, Any]
+) -> Multicomponent:
     """``others`` are by component, and ``reading`` has keywords of :func:`gpuccp.read`."""
     for name in _NO_USE:
         if reading.get(name) is not None:
-            raise GpuccpError(
-                f"Sensors are oriented from the components as they were recorded. Leave out {flag(name)}."
-            )
+            raise GpuccpError(f"Sensors are oriented from the components as they were recorded. Leave out `{name}`.")
     if reading.get("despike"):
-        raise GpuccpError("Wild traces are left out of each azimuth anyway. Leave out --despike.")
+        raise GpuccpError("Wild traces are left out of each azimuth anyway. Leave out `despike=True`.")
     given = {name: other for name, other in others.items() if other is not None}
     conditioning = {name: reading.get(name) for name in _CONDITIONING}
     opening = {name: value for name, value in reading.items() if name not in _CONDITIONING}
     if opening and all(isinstance(one, Survey) for one in (survey, *given.values())):
-        raise GpuccpError(f"{next(iter(opening))} is for files, and the survey is open already. Give it to read.")
+        raise GpuccpError(f"`{next(iter(opening))}` is for files, and the survey is open already. Give it to read.")
     shared = {name: value for name, value in opening.items() if name not in _OF_THE_FIRST_FILE}
 
     def opened(component: SurveyLike, keywords: Mapping[str, Any]) -> Flow:
         flow = as_flow(component) if isinstance(component, Survey | Layout) else flow_of(read(component, **keywords))
-        return conditioned(as_recorded(flow), despike=False, **conditioning)
+        return with_conditioning(as_recorded(flow), despike=False, **conditioning)
 
     flow = opened(survey, opening)
     flows = {name: opened(other, shared) for name, other in given.items()}
     if "vertical" in flows and "hydrophone" not in flows and _is_pressure(flows["vertical"]):
         flows["hydrophone"] = flows.pop("vertical")
     _require_own_files(flow, flows)
-    return SideBySide.of(flow, flows)
+    return Multicomponent.of(flow, flows)
 
 
 def _is_pressure(flow: Flow) -> bool:

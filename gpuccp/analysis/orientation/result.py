@@ -7,18 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...acquisition.arguments import SurveyLike
-from ...acquisition.sensor_azimuth import table_of
-from ...acquisition.steps.partners import Horizontal
-from ...acquisition.steps.rotation import Rotation
-from ...acquisition.steps.sensors import rotated_by_table
-from ...acquisition.survey import Survey, survey_for
 from ...errors import GpuccpError, require_choice, warn
-from ...formats.output import PathLike, staged
-from ...formats.sensor_table import REMARKS, TITLE
-from ...formats.station_table import SMALLEST_UNLABELLED_SPAN
+from ...io.output import PathLike, staged
+from ...io.tables.sensors import SENSOR_REMARKS, SENSORS_TITLE
+from ...io.tables.stations import SMALLEST_UNLABELLED_SPAN
+from ...survey.reading import SurveyLike, table_of
+from ...survey.steps.rotation import Horizontal, Rotation
+from ...survey.steps.sensors import rotated_by_table
+from ...survey.survey import Survey, survey_for
 from ...wording import by_count
-from .inputs import side_by_side
+from .inputs import open_components
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +68,7 @@ class Orientation:
         found = ~np.isnan(self.azimuths)
         if not found.any():
             reasons = by_count(Counter(flags[-1] for flags in self.flags))
-            return f"no receiver could be oriented ({reasons}). Give raw records, or try --bandpass and --offsets."
+            return f"no receiver could be oriented ({reasons}). Give raw records, or try `bandpass` and `offsets`."
         usual = np.median(self.uncertainties[found])
         return f"{found.sum():,} of {len(found):,} receivers oriented, with a median uncertainty of {usual:.1f} degrees"
 
@@ -81,9 +79,9 @@ class Orientation:
         span = np.ptp(self.positions, axis=0).max()
         is_plain = span >= SMALLEST_UNLABELLED_SPAN and np.nanmax(self.azimuths) > _PLAIN_AZIMUTH
         first_columns = "x,y,azimuth" if is_plain else "x (m),y (m),azimuth (deg)"
-        header = ",".join([first_columns, "crossline_side", *REMARKS])
+        header = ",".join([first_columns, "crossline_side", *SENSOR_REMARKS])
         with staged(path, self._inputs) as draft:
-            Path(draft).write_text("\n".join([TITLE, header, *map(self._row, range(len(self.azimuths))), ""]))
+            Path(draft).write_text("\n".join([SENSORS_TITLE, header, *map(self._row, range(len(self.azimuths))), ""]))
 
     def _row(self, row: int) -> str:
         x, y = self.positions[row].tolist()
@@ -100,7 +98,7 @@ class Orientation:
     ) -> Survey:
         """The radial or transverse component of a survey of these receivers, which is given as to :func:`orient`."""
         require_choice("component", component, Horizontal)
-        components = side_by_side(survey, {"crossline": crossline}, {})
+        components = open_components(survey, {"crossline": crossline}, {})
         flow = components.flow
         rotation = Rotation(component, False, components.keep_inline, components.partners["crossline"])
         rotated = rotated_by_table(flow, rotation, table_of(self))

@@ -1,1 +1,0 @@
-"""Where the data were recorded: layouts, surveys and bin grids."""

@@ -1,1 +1,0 @@
-"""What can be done to a survey's traces on their way in. Each is a :class:`~gpuccp.acquisition.pieces.Step`."""

@@ -1,0 +1,1 @@
+"""Quality control: what raw records hold, and the conditioning that they call for."""

@@ -1,0 +1,1 @@
+"""Registration: tying a P-S image to a P-P one."""

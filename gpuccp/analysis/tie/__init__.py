@@ -1,1 +1,0 @@
-"""Tying a P-S image to a P-P one."""

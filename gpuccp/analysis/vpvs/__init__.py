@@ -1,0 +1,1 @@
+"""Vp/Vs from reciprocal offset-vector tiles."""

@@ -1,0 +1,1 @@
+"""Velocity models from tables, well logs and SEG-Y volumes."""

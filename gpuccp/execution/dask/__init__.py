@@ -1,0 +1,1 @@
+"""Running a job's tasks on Dask workers."""

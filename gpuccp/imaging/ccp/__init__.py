@@ -1,0 +1,1 @@
+"""Common conversion point (CCP) stacking."""

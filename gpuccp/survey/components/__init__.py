@@ -1,0 +1,1 @@
+"""Telling the components of a recording apart, and pairing them."""
