@@ -4,13 +4,16 @@ import ast
 import inspect
 import pydoc
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import gpuccp
-from gpuccp import cli
+from gpuccp import cli, defaults
+from gpuccp.execution.machine import MACHINE_KEYWORDS
+from gpuccp.wording import for_command_line
 
 ROOT = Path(__file__).parents[1]
 #: From the lowest up. Those on one line may import each other.
@@ -95,3 +98,79 @@ def test_machine_keywords_show_in_help_and_others_are_refused():
     assert "workers" not in inspect.signature(gpuccp.fold).parameters
     with pytest.raises(TypeError, match=r"fold.*'workers'"):
         gpuccp.fold(gpuccp.Layout([0], [10]), ratio=2, workers=2)
+
+
+def source_nodes(kind):
+    for path in ROOT.glob("gpuccp/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, kind):
+                yield path.relative_to(ROOT), node
+
+
+def library_messages():
+    """Every string outside the command line's own code, but for docstrings."""
+    docstrings = {(path, node.lineno) for path, node in source_nodes(ast.Expr) if isinstance(node.value, ast.Constant)}
+    return [
+        (path, node.value)
+        for path, node in source_nodes(ast.Constant)
+        if isinstance(node.value, str) and "cli" not in path.parts and (path, node.lineno) not in docstrings
+    ]
+
+
+def test_a_folder_can_be_read_at_a_glance():
+    files = Counter(path.parent for path in ROOT.glob("gpuccp/**/[!_]*.py"))
+    assert [folder for folder, count in files.items() if count > 15] == []
+
+
+def test_a_class_name_means_one_thing():
+    names = Counter(node.name for _, node in source_nodes(ast.ClassDef) if not node.name.startswith("_"))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_a_shared_default_is_written_once():
+    shared = {name.lower(): value for name, value in vars(defaults).items() if name.isupper()}
+    given = [(path, node.target, node.value) for path, node in source_nodes(ast.AnnAssign)]
+    given = [(path, target.id, value) for path, target, value in given if isinstance(target, ast.Name)]
+    for path, node in source_nodes(ast.arguments):
+        names = [argument.arg for argument in (*node.args, *node.kwonlyargs)]
+        values = [*node.defaults, *node.kw_defaults]
+        given += [(path, name, value) for name, value in zip(reversed(names), reversed(values), strict=False)]
+    assert sum(name == "stretch_mute" for _, name, _ in given) > 5
+    repeats = [(path, name) for path, name, value in given if getattr(value, "value", ...) == shared.get(name, path)]
+    assert repeats == []
+
+
+def test_the_library_names_keywords_and_no_flags():
+    translations = Path("gpuccp/wording.py")
+    of_other_programs = {"--memory-limit", "--no-cache-dir"}
+    named = {
+        (path, flag)
+        for path, text in library_messages()
+        for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)
+        if path != translations and flag not in of_other_programs
+    }
+    assert named == set()
+
+
+def test_each_keyword_that_a_message_names_is_a_keyword_and_a_flag(command):
+    flags = "".join(command(f"{name} --help-all").out for name in cli._COMMANDS)
+    keywords = {node.arg for _, node in source_nodes(ast.arg)} | set(MACHINE_KEYWORDS)
+    texts = [text for path, text in library_messages() if path.name != "wording.py"]
+    named = {name for text in texts for name in re.findall(r"(?<!`)`([a-z_0-9]+)[`=]", text)}
+    shown = {flag for text in texts for flag in re.findall(r"--[a-z0-9-]+", for_command_line(text))}
+    assert len(named) > 40
+    assert named - keywords == set()
+    assert {flag for flag in shown if not re.search(rf"{flag}\b", flags)} == {"--memory-limit", "--no-cache-dir"}
+
+
+@pytest.mark.parametrize(
+    ("in_python", "as_flags"),
+    [
+        ("Give `skip_bad=True`.", "Give --skip-bad."),
+        ('Use `backend="cpu"`, or raise `memory`.', "Use --backend cpu, or raise --memory."),
+        ("Try `bandpass=(6, 10, 30, 40)`", "Try --bandpass 6,10,30,40"),
+        ("a`b`.sgy: is missing.", "a`b`.sgy: is missing."),
+    ],
+)
+def test_keywords_are_shown_as_flags(in_python, as_flags):
+    assert for_command_line(in_python) == as_flags

@@ -110,6 +110,18 @@ def test_a_step_survives_thinning(tmp_path):
         np.testing.assert_allclose([column.depth, column.vp, column.vs], [[0, 100], [1500, vp], [0, vp / 2]])
 
 
+@pytest.mark.parametrize("block", [1000, 10**6], ids=["in their files", "in memory"])
+def test_volumes_keep_every_trace_until_columns_are_needed(tmp_path, monkeypatch, block):
+    monkeypatch.setattr("gpuccp.earth.readers.volumes._BLOCK_SAMPLES", block)
+    monkeypatch.setattr("gpuccp.earth.gridded._best_few", lambda _: pytest.fail("they were thinned"))
+    places = 50.0 * np.argwhere(np.ones((25, 25)))
+    vp = np.random.default_rng(1).uniform(1500, 2500, (625, 1)) * np.ones(50)
+    model = VelocityModel.read(*write_volumes(tmp_path, vp, vp / 2, places))
+    np.testing.assert_allclose([model.at(*place).vp for place in places[::7]], vp[::7, :1], rtol=1e-6)
+    between = model.at(*places[[30, 31]].mean(axis=0)).vp
+    assert vp[[30, 31], 0].min() < between < vp[[30, 31], 0].max()
+
+
 def test_the_error_of_thinning_is_the_one_told(tmp_path, monkeypatch):
     monkeypatch.setattr("gpuccp.earth.gridded._POOL", 300)
     places = 50.0 * np.argwhere(np.ones((25, 25)))

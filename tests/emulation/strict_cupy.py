@@ -214,6 +214,15 @@ def broadcast_to(array, shape):
     return ndarray(np.broadcast_to(array._values, shape), array._allocation)
 
 
+def concatenate(arrays):
+    if not all(isinstance(array, ndarray) for array in arrays):
+        raise TypeError("Only cupy arrays can be concatenated")
+    result = empty((sum(map(len, arrays)), *arrays[0].shape[1:]), arrays[0].dtype)
+    sources, target = [array._values for array in arrays], result._values
+    _submit(_current[-1], "concatenate", lambda: np.concatenate(sources, out=target), list(arrays), [result])
+    return result
+
+
 def empty_pinned(shape, dtype=float, order="C"):
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     return np.ndarray(shape, dtype, buffer=_Pinned(b"\xff" * size))

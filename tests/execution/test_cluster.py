@@ -69,6 +69,18 @@ def test_selections_and_lambdas_reach_the_workers(client, survey):
     assert_same_image(*(stack(chosen, LAYERS, bin=100, scheduler=one) for one in (None, client)), moved=0)
 
 
+@pytest.mark.parametrize("function", [stack, migrate])
+def test_workers_process_whole_gathers(client, tmp_path, function):
+    shots, receivers = np.indices((10, 20)).reshape(2, -1)
+    data, places = scattered(200, 200).load(), (7 + 50.0 * shots, 25.0 * receivers)
+    gpuccp.Survey(data, *places, dt=0.004).write(tmp_path / "shots.sgy")
+    mapped = gpuccp.read(tmp_path / "shots.sgy").map(lambda gather: gather - gather.mean(axis=0), by="receiver")
+    means = data.reshape(10, 20, -1).mean(axis=0)
+    expected = function(gpuccp.Survey(data - means[receivers], *places, dt=0.004), LAYERS, bin=100).data
+    result = function(mapped, LAYERS, bin=100, scheduler=client).data
+    np.testing.assert_allclose(result, expected, atol=1e-5 * np.abs(expected).max())
+
+
 def test_a_worker_killed_in_the_middle(client, survey, cut_up):
     expected, victims = stack(survey, LAYERS, bin=60), list(client.run(os.getpid).values())[:1]
     before = set(client.nthreads())
