@@ -44,6 +44,11 @@ def plural(noun: str, count: int) -> str:
     return noun if count == 1 else f"{noun}s"
 
 
+def significant(value: float, digits: int = 2) -> float:
+    """Rounded to so many figures, as it would be printed."""
+    return float(f"{value:.{digits}g}")
+
+
 def flag(keyword: str) -> str:
     """The command line's name for a Python keyword."""
     return "--" + keyword.replace("_", "-")

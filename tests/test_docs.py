@@ -118,6 +118,13 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
+def test_the_architecture_page_names_files_that_exist():
+    named = set(re.findall(r"`([\w/]+/\w+\.(?:py|h))`", (ROOT / "docs/architecture.md").read_text()))
+    assert len(named) > 30
+    missing = {name for name in named if not any((ROOT / top / name).exists() for top in ("", "gpuccp", "tests"))}
+    assert missing == {"survey/steps/clip.py"}
+
+
 def test_quoted_messages_are_in_the_product():
     """In a table headed "it says", " / " parts a row's messages, and an ellipsis stands for a value."""
     trees = (ast.parse(path.read_text()) for path in ROOT.glob("gpuccp/**/*.py"))

@@ -1,1 +1,1 @@
-"""Measurements made on data or geometry, as opposed to images."""
+"""What is estimated from the traces: their faults, statics, velocities, azimuths and the tie."""

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from .. import defaults
 from ..defaults import BackendName, Binning, Domain, Polarity, Rays, ShareBy
-from ..earth.model import VelocityModel, read_model
+from ..earth.model import VelocityModel, model_for, read_earth
 from ..earth.readers.table_places import Numbering
 from ..errors import GpuccpError
 from ..execution.checkpoint import Checkpoint, remove_checkpoint
@@ -89,7 +89,7 @@ class VelocityFlags(Flags):
         return self._read(grid, Path(self.vp), Path(self.vs))
 
     def _read(self, grid: "GridFlags | None", path: Path, vs: Path | None = None) -> VelocityModel:
-        return read_model(path, None if grid is None else grid.numbering(), vs, self.velocity_domain)
+        return model_for(read_earth(path, None if grid is None else grid.numbering(), vs, self.velocity_domain))
 
     def required(self, grid: "GridFlags | None" = None) -> VelocityModel:
         if (model := self.model(grid)) is None:
@@ -190,13 +190,18 @@ class MachineFlags(Flags):
     """The most that each process may take, such as 256MB or 8GB. Default: most of what is free."""
 
 
-class ClusterFlags(Flags):
+class WorkerFlags(Flags):
     """Long jobs."""
 
     workers: int | None = None
     """Start this many Dask worker processes on this machine, each on its own GPU if there are any."""
     scheduler: str | None = None
     """Use the Dask cluster at this address. Its workers must see the files."""
+
+
+class ClusterFlags(WorkerFlags):
+    """Long jobs."""
+
     checkpoint: Path | None = None
     """The folder in which a long job saves its progress. Default: the output's name with .checkpoint added."""
     restart: bool = False

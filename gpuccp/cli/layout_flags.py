@@ -11,7 +11,7 @@ from ..errors import GpuccpError
 from ..io.tables.table import is_text
 from ..survey.geometry.layout import layout_for
 from ..survey.reading import as_positions
-from ..survey.steps.offsets import OffsetRange
+from ..survey.steps.selection import OffsetRange
 from ..wording import flag, listing
 from .flags import numbers
 from .input_flags import InputFlags

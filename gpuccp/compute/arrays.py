@@ -1,4 +1,4 @@
-"""Telling CuPy arrays from host arrays without importing CuPy."""
+"""Arrays as they come: on the host or a device, mapped from a file, or as a user's numbers. CuPy is not imported."""
 
 import mmap
 import sys
@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kernels_cuda.records import FLOAT_BYTES
 
-from ..errors import GpuccpError
+from ..errors import GpuccpError, wrong_type
 
 #: Allowed for what a caller makes of each row, such as a trace header. It keeps blocks of short rows small.
 _ROW_OVERHEAD_BYTES = 1024
@@ -72,3 +73,28 @@ def per_bin(array: Any, reduce: Callable[[np.ndarray], Any]) -> np.ndarray:
     """A map of (rows, columns), where ``reduce`` turns (bins, samples) into a value for each bin."""
     blocks = in_blocks(array.reshape(-1, array.shape[-1]))
     return np.concatenate([np.array(reduce(block)) for _, block in blocks]).reshape(array.shape[:2])
+
+
+def as_numbers(name: str, value: ArrayLike) -> np.ndarray:
+    """Floats on the host, with NaN for any that is masked."""
+    try:
+        numbers = np.array(to_host(value) if on_device(value) else value, dtype=float)
+    except (TypeError, ValueError):
+        raise wrong_type(name, "numbers", value) from None
+    if hasattr(value, "mask") and np.ma.is_masked(value):  # NumPy loads its masked arrays only when they are named
+        numbers[np.ma.getmaskarray(np.asanyarray(value))] = np.nan
+    return numbers
+
+
+def as_pair(name: str, value: ArrayLike, *, single: bool = False) -> tuple[float, float]:
+    """Two finite numbers. With ``single``, one number stands for both."""
+    values = np.ravel(as_numbers(name, value))
+    sizes, wanted = ((1, 2), "one or two") if single else ((2,), "two")
+    if values.size not in sizes or not np.isfinite(values).all():
+        raise GpuccpError(f"{name} must be {wanted} finite numbers, not {values.tolist()}.")
+    return float(values[0]), float(values[-1])
+
+
+def evenly_spaced(count: int, most: int) -> np.ndarray:
+    """The numbers of at most so many of ``count`` things, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).astype(int)

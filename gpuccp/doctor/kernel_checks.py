@@ -13,7 +13,7 @@ from ..earth.station_depths import StationDepths, SurveyModel
 from ..execution.backends import Backend, named_backend
 from ..execution.executor import execute
 from ..execution.machine import Machine
-from ..imaging.ccp.bin_sharing import Footprint
+from ..imaging.ccp.bin_sharing import BinShape
 from ..imaging.ccp.plan import CcpPlan
 from ..imaging.ccp.rules import CcpRules
 from ..imaging.time_axis import TimeAxis
@@ -86,8 +86,8 @@ _CHECKS = {
     "stack by blocks, layers, IBM floats": _stack(_RULES, _AsIbm()),
     "stack by blocks, one layer": _stack(CcpRules(_ONE_LAYER, nmo="none")),
     "stack by samples": _stack(replace(_RULES, method="samples")),
-    "stack with bin sharing": _stack(replace(_RULES, footprint=Footprint([(0, 40), (0.6, 27)]))),
-    "stack with overlapping bins": _stack(replace(_RULES, footprint=Footprint(bin_width=55))),
+    "stack with bin sharing": _stack(replace(_RULES, footprint=BinShape([(0, 40), (0.6, 27)]))),
+    "stack with overlapping bins": _stack(replace(_RULES, footprint=BinShape(bin_width=55))),
     "stack from hills, over shale": _stack(CcpRules(_HILLS)),
     "stack with filter, gain, AGC and mute": _stack(_RULES, _CONDITIONING),
     "ray tracing": _rays,

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import GpuccpError
-from .rays import Bend
+from .rays import VtiCoefficients
 
 #: Measured rocks stay well inside these. Thomsen's own table reaches 1.2 only for pure mica crystals.
 _LOWEST, _HIGHEST = -0.45, 1.0
@@ -37,11 +37,11 @@ class Rock:
     def sigma(self) -> np.ndarray:
         return (self.vp / self.vs) ** 2 * (self.epsilon - self.delta)
 
-    def spreading(self, velocity: np.ndarray) -> np.ndarray:
+    def nmo_factor(self, velocity: np.ndarray) -> np.ndarray:
         """How much farther sideways than in isotropic rock a steep ray goes, for the wave of this velocity."""
         return 1 + 2 * np.where(velocity == self.vp, self.delta, self.sigma)
 
-    def bend(self, velocity: np.ndarray) -> Bend:
+    def vti(self, velocity: np.ndarray) -> VtiCoefficients:
         """The root of the quadratic for the wave of this vertical velocity, in the form that the ray tracers take."""
         is_p = velocity == self.vp
         a33, a55 = (self.vp / velocity) ** 2, (self.vs / velocity) ** 2
@@ -57,7 +57,7 @@ class Rock:
         flat_r = np.sqrt(np.maximum(1 + linear * flat_u + square * flat_u**2, 0))
         flat_q = 1 + slope * flat_u + gap * (flat_r - 1)  # zero, unless SV folds about the horizontal
         flat_q = np.where(flat_q > 1e-9, flat_q, 0.0)
-        return Bend(velocity / np.sqrt(flat_u), slope, gap, linear, square, flat_r, flat_q)
+        return VtiCoefficients(velocity / np.sqrt(flat_u), slope, gap, linear, square, flat_r, flat_q)
 
 
 def check_thomsen(

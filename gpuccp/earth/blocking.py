@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .layers import Column, RayLeg
-from .rays import Segment, cross, intercept_delay
+from .layers import Column, RayLeg, sums_at_tops
+from .rays import Segment, cross_layer, intercept_delay
 
 MOST_LAYERS = 64  # a model with no more than this is taken as it is
 _MOST_BLOCKS = 32
@@ -43,18 +43,14 @@ def blocked(column: Column, deepest: float) -> Blocked:
     return result
 
 
-def _at_tops(column: Column, per_metre: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(per_metre[:-1] * np.diff(column.depth))])
-
-
 def _cuts(fine: Column) -> np.ndarray:
     """The numbers of the layers that start a block. The last layer, which has no base, stays as it is.
 
     A steep ray's distance and delay follow each leg's sum of velocity times thickness. Within a block those sums
     are linear in time, so the block that strays most from that is cut where it does, until none strays too far.
     """
-    times = _at_tops(fine, fine.slowness)
-    sums = np.array([_at_tops(fine, leg.velocity * leg.spreading) for leg in (fine.down, fine.up)])
+    times = sums_at_tops(fine.depth, fine.slowness)
+    sums = np.array([sums_at_tops(fine.depth, leg.velocity * leg.nmo_factor) for leg in (fine.down, fine.up)])
     slowness = _SINE / np.maximum.accumulate(np.maximum(fine.down.horizontal, fine.up.horizontal))
     badness = _MARGIN * np.maximum(slowness**2 / 2 / TIME_BOUND, slowness / PLACE_BOUND)
 
@@ -75,13 +71,13 @@ def _cuts(fine: Column) -> np.ndarray:
 
 def _averaged(fine: Column, cuts: np.ndarray, *, anisotropic: bool) -> Column:
     def mean(per_metre: np.ndarray) -> np.ndarray:
-        return np.append(np.diff(_at_tops(fine, per_metre)[cuts]) / np.diff(fine.depth[cuts]), per_metre[-1])
+        return np.append(np.diff(sums_at_tops(fine.depth, per_metre)[cuts]) / np.diff(fine.depth[cuts]), per_metre[-1])
 
     is_water = fine.vs[cuts] == 0
     vp, vs = 1 / mean(1 / fine.vp), 1 / mean(1 / fine.up.velocity)
     thomsen = None
     if anisotropic:  # the delta and sigma that give steep rays their true reach
-        down, up = (mean(leg.velocity * leg.spreading) for leg in (fine.down, fine.up))
+        down, up = (mean(leg.velocity * leg.nmo_factor) for leg in (fine.down, fine.up))
         down, up = (down / vp - 1) / 2, (up / vs - 1) / 2
         delta, sigma = np.where(vp >= vs, down, up), np.where(vp >= vs, up, down)
         epsilon = np.where(
@@ -111,9 +107,11 @@ def _ray(column: Column, fastest: float, times: np.ndarray) -> np.ndarray:
     is_solid = column.vs > 0
 
     def per_metre(leg: RayLeg) -> np.ndarray:
-        segment = Segment(1.0, leg.velocity, leg.bend)
-        crossing = cross(segment, fastest, tangent)
+        segment = Segment(1.0, leg.velocity, leg.vti)
+        crossing = cross_layer(segment, fastest, tangent)
         return np.array([tangent * crossing.reach, intercept_delay(segment, crossing, tangent)])
 
     down, up = per_metre(column.down), np.where(is_solid, per_metre(column.up), 0)
-    return np.array([np.interp(times, tops, _at_tops(column, row)) for row in (down[0], up[0], down[1] + up[1])])
+    return np.array(
+        [np.interp(times, tops, sums_at_tops(column.depth, row)) for row in (down[0], up[0], down[1] + up[1])]
+    )

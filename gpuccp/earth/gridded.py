@@ -18,15 +18,15 @@ _SEEDS = 4  # far apart, to start from
 _GROWTH = 8  # one place is added in a round for each so many that are kept
 
 _POOL = 8000  # traces to choose from at first
-_SUSPECTS = 2000  # the worst predicted of the whole volume, which join them
+_WORST_FITTED = 2000  # the worst predicted of the whole volume, which join them
 _PASSES = 3  # through the whole volume, at most
 _LEVELS = 16
-_MEASURED = 100  # suspects whose error is measured at every sample
+_MEASURED = 100  # of those, whose error is measured at every sample
 _TOLERABLE = 2e-3  # s
 _DIRECTIONS = 8  # from a place, in each of which a trace is sought: lines may be far apart, and their traces close
 
 
-class _Soundings(NamedTuple):
+class _TraceSummaries(NamedTuple):
     """Traces in brief. The last two fields are (traces, P and S, levels), from the surface down to each level."""
 
     traces: np.ndarray
@@ -35,22 +35,22 @@ class _Soundings(NamedTuple):
     times: np.ndarray  # one-way
 
     @classmethod
-    def joined(cls, parts: list["_Soundings"]) -> "_Soundings":
+    def joined(cls, parts: list["_TraceSummaries"]) -> "_TraceSummaries":
         """In order of trace, and each once."""
         whole = cls(*(np.concatenate(field) for field in zip(*parts, strict=True)))
         return whole.take(np.unique(whole.traces, return_index=True)[1])
 
-    def take(self, rows: np.ndarray) -> "_Soundings":
-        return _Soundings(*(field[rows] for field in self))
+    def take(self, rows: np.ndarray) -> "_TraceSummaries":
+        return _TraceSummaries(*(field[rows] for field in self))
 
-    def misfits(self, kept: "_Soundings") -> np.ndarray:
+    def misfits(self, kept: "_TraceSummaries") -> np.ndarray:
         """About how far, in seconds, the blend of the kept ones is from each one's vertical times."""
         numbers, weights = lateral_weights(kept.places, self.places)
         blended = np.einsum("nc,ncwl->nwl", weights, kept.velocities[numbers])
         return (self.times * np.abs(self.velocities / blended - 1)).sum(axis=1).max(axis=1)
 
 
-def _best_few(pool: _Soundings) -> _Soundings:
+def _best_few(pool: _TraceSummaries) -> _TraceSummaries:
     """Those that the rest predict worst are added first, so both sides of a sharp step are kept."""
     if pool.misfits(pool.take(np.array([0]))).max() <= _CLOSE_ENOUGH:
         return pool.take(np.array([0]))
@@ -89,7 +89,7 @@ class ThinnedSet(ColumnSet):
 
 
 class _Scan(NamedTuple):
-    suspects: _Soundings  # worst first
+    worst_fitted: _TraceSummaries  # worst first
     misfit: float  # s, of the worst
 
 
@@ -130,15 +130,15 @@ class GriddedEarth:
         for _ in range(_PASSES):
             kept = _best_few(pool)
             scan = _scan(volumes, kept)
-            if scan.misfit <= _CLOSE_ENOUGH or np.isin(scan.suspects.traces, pool.traces).all():
+            if scan.misfit <= _CLOSE_ENOUGH or np.isin(scan.worst_fitted.traces, pool.traces).all():
                 break
-            pool = _Soundings.joined([pool, scan.suspects])
+            pool = _TraceSummaries.joined([pool, scan.worst_fitted])
             _require_own_places(volumes, pool)
 
         columns = tuple(column for block in volumes.blocks(kept.traces) for column in _columns(block))
         if len(columns) == 1:
             return replace(columns[0], paths=self.paths)
-        error = _largest_error(volumes, ColumnSet(kept.places, columns), np.sort(scan.suspects.traces[:_MEASURED]))
+        error = _largest_error(volumes, ColumnSet(kept.places, columns), np.sort(scan.worst_fitted.traces[:_MEASURED]))
         traces = f"{self._live_traces:,} traces"
         if error > _TOLERABLE:
             warn(
@@ -160,7 +160,7 @@ def _around(steps: np.ndarray) -> np.ndarray:
     return chosen[np.sort(np.unique(steps[chosen], axis=0, return_index=True)[1])]
 
 
-def _soundings(block: VelocityTraces) -> _Soundings:
+def _summaries(block: VelocityTraces) -> _TraceSummaries:
     samples = block.vp.shape[1]
     starts = np.unique(np.linspace(0, samples, _LEVELS, endpoint=False).astype(int))
 
@@ -169,19 +169,19 @@ def _soundings(block: VelocityTraces) -> _Soundings:
 
     legs = block.vp, np.where(block.vs > 0, block.vs, block.vp)
     times = np.stack([down_to_levels(block.thickness / velocity) for velocity in legs], axis=1)
-    return _Soundings(block.traces, block.places, down_to_levels(block.thickness)[:, None] / times, times)
+    return _TraceSummaries(block.traces, block.places, down_to_levels(block.thickness)[:, None] / times, times)
 
 
-def _first_pool(pair: VolumePair) -> _Soundings:
+def _first_pool(pair: VolumePair) -> _TraceSummaries:
     """Drawn at random, as every so-manyth trace could fall on one crossline. The draw is always the same."""
     drawn = np.random.default_rng(0).choice(pair.traces, min(_POOL, pair.traces), replace=False)
-    parts = [_soundings(block) for block in pair.blocks(np.unique([0, *drawn, pair.traces - 1]))]
+    parts = [_summaries(block) for block in pair.blocks(np.unique([0, *drawn, pair.traces - 1]))]
     if not parts:
         raise GpuccpError(f"{pair.name}: hold no positive velocities. Check that they are the right files.")
-    return _Soundings.joined(parts)
+    return _TraceSummaries.joined(parts)
 
 
-def _require_own_places(pair: VolumePair, pool: _Soundings) -> None:
+def _require_own_places(pair: VolumePair, pool: _TraceSummaries) -> None:
     """Unless all the traces are alike, and their places do not matter."""
     _, firsts, groups = np.unique(pool.places, axis=0, return_index=True, return_inverse=True)
     twins = firsts[groups.ravel()]
@@ -194,19 +194,19 @@ def _require_own_places(pair: VolumePair, pool: _Soundings) -> None:
         )
 
 
-def _scan(pair: VolumePair, kept: _Soundings) -> _Scan:
+def _scan(pair: VolumePair, kept: _TraceSummaries) -> _Scan:
     """Try the kept traces against every other."""
-    suspects = kept.take(np.arange(0))
+    worst_fitted = kept.take(np.arange(0))
     misfits = np.zeros(0)
 
     for block in pair.blocks():
-        soundings = _soundings(block)
-        misfits = np.append(misfits, soundings.misfits(kept))
-        worst = np.argsort(-misfits, kind="stable")[:_SUSPECTS]
-        suspects = _Soundings(*map(np.concatenate, zip(suspects, soundings, strict=True))).take(worst)
+        summaries = _summaries(block)
+        misfits = np.append(misfits, summaries.misfits(kept))
+        worst = np.argsort(-misfits, kind="stable")[:_WORST_FITTED]
+        worst_fitted = _TraceSummaries(*map(np.concatenate, zip(worst_fitted, summaries, strict=True))).take(worst)
         misfits = misfits[worst]
 
-    return _Scan(suspects, float(misfits[0]))
+    return _Scan(worst_fitted, float(misfits[0]))
 
 
 def _columns(block: VelocityTraces) -> list[Column]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import GpuccpError
 from ..wording import listing
 from .anisotropy import Rock, check_thomsen
-from .rays import Bend, Segment
+from .rays import Segment, VtiCoefficients
 
 SHALLOWEST = 1e-4  # m: stands for the station's own depth, where the ray itself is undefined
 TOUCHING = 1e-6  # m: a reflector this near an interface is that interface, seen from above
@@ -27,11 +27,14 @@ FASTEST = 12000.0  # m/s
 SLOWEST_WATER, FASTEST_WATER = 1300.0, 1700.0
 
 
+def sums_at_tops(tops: np.ndarray, per_metre: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(per_metre[:-1] * np.diff(tops))])
+
+
 def sum_from_datum(tops: np.ndarray, per_metre: np.ndarray, depth: ArrayLike) -> np.ndarray:
     """A quantity that each layer has per metre, summed down to a depth. The top layer goes on above the datum."""
-    at_tops = np.concatenate([[0], np.cumsum(per_metre[:-1] * np.diff(tops))])
     layer = np.maximum(np.searchsorted(tops, depth) - 1, 0)
-    return at_tops[layer] + per_metre[layer] * (np.asarray(depth) - tops[layer])
+    return sums_at_tops(tops, per_metre)[layer] + per_metre[layer] * (np.asarray(depth) - tops[layer])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +46,13 @@ class RayLeg:
 
     tops: np.ndarray
     velocity: np.ndarray  # vertical
-    spreading: np.ndarray  # 1 + 2 delta for P, and 1 + 2 sigma for SV
-    bend: Bend | None
+    nmo_factor: np.ndarray  # 1 + 2 delta for P, and 1 + 2 sigma for SV
+    vti: VtiCoefficients | None
     station: float  # its depth
 
     @property
     def horizontal(self) -> np.ndarray:
-        return self.velocity if self.bend is None else self.bend.horizontal
+        return self.velocity if self.vti is None else self.vti.horizontal
 
     def total(self, per_metre: np.ndarray, depth: ArrayLike) -> np.ndarray:
         """Summed from the station down to a depth, or over a sliver if that is no deeper."""
@@ -66,16 +69,16 @@ class RayLeg:
     def rms_velocity(self, depth: ArrayLike) -> np.ndarray:
         return np.sqrt(self.total(self.velocity, depth) / self.time(depth))
 
-    def steep_reach(self, depth: ArrayLike) -> np.ndarray:
+    def velocity_moment(self, depth: ArrayLike) -> np.ndarray:
         """The distance that a steep ray covers, over its horizontal slowness."""
-        return self.total(self.velocity * self.spreading, depth)
+        return self.total(self.velocity * self.nmo_factor, depth)
 
     def layer_at(self, depth: ArrayLike) -> np.ndarray:
         return np.maximum(np.searchsorted(self.tops, np.asarray(depth) - TOUCHING) - 1, 0)
 
     def segment_in(self, layer: np.ndarray | int, thickness: ArrayLike = 1.0) -> Segment:
-        bend = None if self.bend is None else Bend(*(values[layer] for values in self.bend))
-        return Segment(thickness, self.velocity[layer], bend)
+        vti = None if self.vti is None else VtiCoefficients(*(values[layer] for values in self.vti))
+        return Segment(thickness, self.velocity[layer], vti)
 
     def thicknesses(
         self, depth: ArrayLike, station: ArrayLike | None = None, last: ArrayLike | None = None
@@ -176,20 +179,20 @@ class Column:
 
     @cached_property
     def down(self) -> RayLeg:
-        return self._way(self.vp, np.arange(len(self.depth)), self.source_depth)
+        return self._leg(self.vp, np.arange(len(self.depth)), self.source_depth)
 
     @cached_property
     def up(self) -> RayLeg:
         """No S wave enters water: for a receiver within it, the first solid layer goes on upward."""
         solids = np.maximum(np.arange(len(self.depth)), self.water_layers)
-        return self._way(self.vs, solids, self.seabed if self.receiver_depth is None else self.receiver_depth)
+        return self._leg(self.vs, solids, self.seabed if self.receiver_depth is None else self.receiver_depth)
 
-    def _way(self, velocities: np.ndarray, layers: np.ndarray, station: float) -> RayLeg:
+    def _leg(self, velocities: np.ndarray, layers: np.ndarray, station: float) -> RayLeg:
         velocity = velocities[layers]
         if self.thomsen is None:
             return RayLeg(self.depth, velocity, np.ones(len(layers)), None, station)
         rock = Rock.of(self.vp[layers], self.vs[layers], self.epsilon[layers], self.delta[layers])
-        return RayLeg(self.depth, velocity, rock.spreading(velocity), rock.bend(velocity), station)
+        return RayLeg(self.depth, velocity, rock.nmo_factor(velocity), rock.vti(velocity), station)
 
     @property
     def shallowest_conversion(self) -> float:
@@ -240,13 +243,13 @@ class Column:
     def anisotropy_factor(self, t0: ArrayLike) -> np.ndarray:
         """What anisotropy does to Vp/Vs as steep rays see it: (1 + 2 delta) / (1 + 2 sigma) in one layer."""
         depth = self.depth_at(t0)
-        down, up = (leg.steep_reach(depth) / leg.total(leg.velocity, depth) for leg in (self.down, self.up))
+        down, up = (leg.velocity_moment(depth) / leg.total(leg.velocity, depth) for leg in (self.down, self.up))
         return down / np.maximum(up, down / _MOST_RATIO)
 
     def asymptotic_ratio(self, t0: float) -> float:
         """The one Vp/Vs that places short-offset conversions rightly at ``t0``."""
         depth = self.depth_at(t0)
-        down, up = self.down.steep_reach(depth), self.up.steep_reach(depth)
+        down, up = self.down.velocity_moment(depth), self.up.velocity_moment(depth)
         if not self.is_textbook:
             up = np.clip(up, down / _MOST_RATIO, down * _MOST_RATIO)
         return float(down / up)
@@ -254,7 +257,7 @@ class Column:
     def vps_moveout(self, t0: ArrayLike) -> np.ndarray:
         """V^2 t0 = sum of (Vp + Vs) dz (Wang, Lane and Lawton, eq. 3), over the legs to and from the stations."""
         depth = self.depth_at(t0)
-        reach = self.down.steep_reach(depth) + self.up.steep_reach(depth)
+        reach = self.down.velocity_moment(depth) + self.up.velocity_moment(depth)
         return np.sqrt(np.maximum(reach, 1e-30) / (self.down.time(depth) + self.up.time(depth)))
 
 

@@ -188,7 +188,7 @@ class VelocityModel(Wrapper["Earth | GriddedEarth"]):
 
     @classmethod
     def from_places(cls, models: Mapping[tuple[float, float], "VelocityModel"]) -> "VelocityModel":
-        """A model that varies sideways, between flat-layer models at places (x, y) in metres.
+        """A model that varies laterally, between flat-layer models at places (x, y) in metres.
 
         Its own layers and functions of time are those at the middle of the places. See :meth:`at`.
         """
@@ -273,12 +273,6 @@ def _thomsen(epsilon: ArrayLike, delta: ArrayLike, vs: np.ndarray, row: str) -> 
             raise GpuccpError(f"{name} must be one number, or a list with one for each {row}.")
         thomsen[n] = np.where(vs == 0, 0.0, values) if values.ndim == 0 else values
     return thomsen
-
-
-def read_model(
-    path: Path, numbering: Numbering | None, vs: Path | None = None, domain: Domain | None = None
-) -> VelocityModel:
-    return model_for(read_earth(path, numbering, vs, domain))
 
 
 def model_for(earth: "Earth | GriddedEarth") -> VelocityModel:

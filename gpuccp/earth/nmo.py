@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..compute.arrays import evenly_spaced
 from ..errors import GpuccpError
 from .anisotropy import Rock
 from .layers import Column
-from .rays import Segment, cross, fastest_crossed, segment_of, vertical_slowness
+from .rays import Segment, cross_layer, fastest_crossed, segment_of, vertical_slowness
 from .reflectors import FAN, Reflectors
 
 _HALVINGS = 40
@@ -28,7 +29,7 @@ def shifted_mute(column: Column, t0: np.ndarray, slope: float) -> np.ndarray:
     time = np.maximum(t0 - column.datum_shift, 1e-9)
     velocity, down, up = column.vps_moveout(time + column.datum_shift), column.down, column.up
     layer = down.layer_at(column.depth_at(time + column.datum_shift))
-    interval_squared = (down.velocity * down.spreading + up.velocity * up.spreading) / (
+    interval_squared = (down.velocity * down.nmo_factor + up.velocity * up.nmo_factor) / (
         1 / down.velocity + 1 / up.velocity
     )
     growth = (interval_squared[layer] / velocity**2 - 1) / (2 * time)  # dV/dt0 / V
@@ -79,11 +80,11 @@ def require_single_rays(column: Column, depths: np.ndarray, offsets: np.ndarray 
     """Refuse anisotropy that gives a reflector several rays for one offset, up to the longest in use at each depth."""
     if column.thomsen is None:
         return
-    some = np.unique(np.linspace(0, depths.size - 1, _CHECKED_LEVELS).astype(int))
+    some = evenly_spaced(depths.size, _CHECKED_LEVELS)
     depths, offsets = (np.broadcast_to(values, depths.shape).ravel()[some] for values in (depths, offsets))
     segments = [*column.down.segments(depths), *column.up.segments(depths)]
     fastest = fastest_crossed(segments)
-    reached = FAN[:, None] * np.sum([cross(segment, fastest, FAN[:, None]).reach for segment in segments], axis=0)
+    reached = FAN[:, None] * np.sum([cross_layer(segment, fastest, FAN[:, None]).reach for segment in segments], axis=0)
     turns_back = np.diff(reached, axis=0) <= 0
     first_doubled = np.where(turns_back, np.abs(reached[1:]), np.inf).min(axis=0)
     folded = (first_doubled <= offsets) & (depths > column.shallowest_conversion)

@@ -15,7 +15,7 @@ _OFFSET_TOLERANCE = 1e-11
 _MOST_STEPS = 100
 
 
-class Bend(NamedTuple):
+class VtiCoefficients(NamedTuple):
     """How one wave's vertical slowness q changes with the horizontal one, p, in a VTI layer.
 
     With u = (p v)^2 for its vertical velocity v, (q v)^2 = Q = 1 + slope u + gap (R - 1), where
@@ -36,11 +36,11 @@ class Segment(NamedTuple):
 
     thickness: Any  # m
     velocity: Any  # vertical, m/s
-    bend: Bend | None = None  # None where the layer is isotropic
+    vti: VtiCoefficients | None = None  # None where the layer is isotropic
 
     @property
     def horizontal(self) -> Any:
-        return self.velocity if self.bend is None else self.bend.horizontal
+        return self.velocity if self.vti is None else self.vti.horizontal
 
 
 class Crossing(NamedTuple):
@@ -74,25 +74,25 @@ def fastest_crossed(segments: Sequence[Segment]) -> Any:
     return fastest
 
 
-def cross(segment: Segment, fastest: Any, tangent: Any) -> Crossing:
+def cross_layer(segment: Segment, fastest: Any, tangent: Any) -> Crossing:
     """A segment that is faster than ``fastest`` must have no thickness."""
     sine_ratio = np.minimum(segment.horizontal / fastest, 1.0)  # Snell's law
     steepness = 1 + (1 - sine_ratio**2) * tangent**2
-    if segment.bend is None:
+    if segment.vti is None:
         cosine_ratio = 1 / np.sqrt(steepness)
         reach = segment.thickness * sine_ratio * cosine_ratio
         return Crossing(reach, reach * cosine_ratio**2, cosine_ratio)
 
-    bend, secant2 = segment.bend, 1 + tangent**2
-    flat_u = (segment.velocity / bend.horizontal) ** 2
+    vti, secant2 = segment.vti, 1 + tangent**2
+    flat_u = (segment.velocity / vti.horizontal) ** 2
     u = flat_u * sine_ratio**2 * tangent**2 / secant2
-    r = np.sqrt(1 + bend.linear * u + bend.square * u**2)
-    r_rate = (bend.linear / 2 + bend.square * u) / r
-    q_rate = bend.slope + bend.gap * r_rate  # dQ/du
-    q_bend = bend.gap * (bend.square - r_rate**2) / r
+    r = np.sqrt(1 + vti.linear * u + vti.square * u**2)
+    r_rate = (vti.linear / 2 + vti.square * u) / r
+    q_rate = vti.slope + vti.gap * r_rate  # dQ/du
+    q_bend = vti.gap * (vti.square - r_rate**2) / r
     # Q is taken from its value for a horizontal ray, so that nothing cancels at grazing incidence.
-    chord = bend.slope + bend.gap * (bend.linear + bend.square * (u + flat_u)) / (r + bend.flat_r)
-    cosine_ratio = 1 / np.sqrt(bend.flat_q * secant2 - flat_u * chord * steepness)
+    chord = vti.slope + vti.gap * (vti.linear + vti.square * (u + flat_u)) / (r + vti.flat_r)
+    cosine_ratio = 1 / np.sqrt(vti.flat_q * secant2 - flat_u * chord * steepness)
     width = segment.thickness * np.sqrt(flat_u) * sine_ratio * cosine_ratio
     growth = width * (u * (q_rate * cosine_ratio) ** 2 - (q_rate + 2 * u * q_bend) / secant2)
     return Crossing(-q_rate * width, growth, cosine_ratio)
@@ -106,10 +106,10 @@ def intercept_delay(segment: Segment, crossing: Crossing, tangent: Any) -> np.nd
 def vertical_slowness(segment: Segment, p: Any) -> np.ndarray:
     """In s/m; 0 where the wave cannot travel with the horizontal slowness ``p``."""
     u = (np.minimum(np.abs(p), 1 / segment.horizontal) * segment.velocity) ** 2
-    if segment.bend is None:
+    if segment.vti is None:
         return np.sqrt(np.maximum(1 - u, 0)) / segment.velocity
-    r = np.sqrt(1 + segment.bend.linear * u + segment.bend.square * u**2)
-    return np.sqrt(np.maximum(1 + segment.bend.slope * u + segment.bend.gap * (r - 1), 0)) / segment.velocity
+    r = np.sqrt(1 + segment.vti.linear * u + segment.vti.square * u**2)
+    return np.sqrt(np.maximum(1 + segment.vti.slope * u + segment.vti.gap * (r - 1), 0)) / segment.velocity
 
 
 def solve_ray(segments: Sequence[Segment], offset: Any) -> Ray:
@@ -121,9 +121,9 @@ def solve_ray(segments: Sequence[Segment], offset: Any) -> Ray:
     fastest = fastest_crossed(segments)
     tangent = np.zeros(np.broadcast_shapes(np.shape(offset), fastest.shape))
     low, high = np.zeros(tangent.shape), np.full(tangent.shape, np.inf)
-    is_isotropic = all(segment.bend is None for segment in segments)
+    is_isotropic = all(segment.vti is None for segment in segments)
     for _ in range(_MOST_STEPS):
-        crossings = [cross(segment, fastest, tangent) for segment in segments]
+        crossings = [cross_layer(segment, fastest, tangent) for segment in segments]
         total_reach = sum(crossing.reach for crossing in crossings)
         shortfall = offset - tangent * total_reach
         unfinished = np.abs(shortfall) > _OFFSET_TOLERANCE * offset
@@ -154,13 +154,13 @@ def convert(down: Sequence[Segment], up: Sequence[Segment], offset: Any) -> Conv
 
 
 def segment_of(records: Any, is_anisotropic: bool) -> Segment:
-    """From one LEG record, or an array of them."""
+    """From one SEGMENT record, or an array of them."""
 
     def field(name: str) -> np.ndarray:
         return records[name].astype(float)
 
-    bend = Bend(*map(field, Bend._fields)) if is_anisotropic else None
-    return Segment(field("thickness"), field("velocity"), bend)
+    vti = VtiCoefficients(*map(field, VtiCoefficients._fields)) if is_anisotropic else None
+    return Segment(field("thickness"), field("velocity"), vti)
 
 
 def segments_to_levels(layers: np.ndarray, levels: np.ndarray, leg: str) -> list[Segment]:

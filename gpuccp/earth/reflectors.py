@@ -8,34 +8,24 @@ from numpy.typing import ArrayLike
 from kernels_cuda.records import LAYER, LEVEL, SEGMENT
 
 from ..defaults import Binning
-from ..errors import GpuccpError, require_choice, require_positive
+from ..errors import GpuccpError, require_choice
+from ..signal.interpolation import time_function
 from .layers import SHALLOWEST, Column, RayLeg
-from .rays import Bend, Segment, cross, segments_to_levels, trace_to_levels
+from .rays import Segment, VtiCoefficients, cross_layer, segments_to_levels, trace_to_levels
 
 BOTTOMLESS = 1e12  # m: deep enough for any ray to be vertical
 #: The tangents of a fan of rays, from vertical to grazing, for a rough look at them all.
 FAN = np.concatenate([np.tan(np.radians(np.linspace(0, 78, 40))), np.geomspace(6, 1e3, 8)])
 _FAN_LEVELS = 96
 _FAN_MARGIN = 0.03  # of the offset, for what lies between its rays and levels
-_ISOTROPIC = Bend(horizontal=0.0, slope=-1.0, gap=0.0, linear=0.0, square=0.0, flat_r=1.0, flat_q=0.0)
-
-
-def time_function(name: str, value: ArrayLike, at: np.ndarray) -> np.ndarray:
-    """A positive constant, or (time or depth, value) pairs joined by lines and held beyond the ends."""
-    pairs = np.asarray(value, dtype=float)
-    if pairs.ndim == 0:
-        pairs = np.array([[0.0, pairs]])
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not (np.diff(pairs[:, 0]) > 0).all():
-        raise GpuccpError(f"{name} must be one number, or (time, value) pairs with rising times.")
-    require_positive(name, *pairs[:, 1])
-    return np.interp(at, *pairs.T)
+_ISOTROPIC = VtiCoefficients(horizontal=0.0, slope=-1.0, gap=0.0, linear=0.0, square=0.0, flat_r=1.0, flat_q=0.0)
 
 
 def _records(segment: Segment) -> np.ndarray:
     records = np.zeros(np.broadcast_shapes(np.shape(segment.thickness), np.shape(segment.velocity)), SEGMENT)
     records["thickness"], records["velocity"] = segment.thickness, segment.velocity
-    bend = _ISOTROPIC._replace(horizontal=segment.velocity) if segment.bend is None else segment.bend
-    for name, values in zip(Bend._fields, bend, strict=True):
+    vti = _ISOTROPIC._replace(horizontal=segment.velocity) if segment.vti is None else segment.vti
+    for name, values in zip(VtiCoefficients._fields, vti, strict=True):
         records[name] = values
     return records
 
@@ -142,7 +132,7 @@ class Reflectors:
 
         def covered(leg: str) -> np.ndarray:
             segments = segments_to_levels(self.layers, self.levels, leg)
-            return tangent * sum(cross(segment, fastest, tangent).reach for segment in segments)
+            return tangent * sum(cross_layer(segment, fastest, tangent).reach for segment in segments)
 
         return covered("down"), covered("up")
 

@@ -63,7 +63,7 @@ class TraceRays(NamedTuple):
     """Where some traces lie among the model's columns."""
 
     blend: Blend  # heaviest first
-    strictest: np.ndarray  # the column whose mute each takes: it has no live sample above the trace's stations
+    mute_column: np.ndarray  # the column whose mute each takes: it has no live sample above the trace's stations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,21 +154,21 @@ class SurveyModel:
 
     def trace_rays(self, stations: TracePositions) -> TraceRays:
         """Only for a model that is blended."""
-        factors, strictest = [], np.zeros(len(stations.sources), np.intp)
+        factors, mute_column = [], np.zeros(len(stations.sources), np.intp)
         stride = len(self.sources.nodes) * len(self.receivers.nodes)
         if isinstance(self.earth, ColumnSet):
             places, weights = self.earth.blend_for_traces(stations.sources, stations.receivers)
             factors.append(Blend(places * stride, weights))
-            strictest += places[:, 0] * stride
+            mute_column += places[:, 0] * stride
         if stride == 1:
-            return TraceRays(factors[0], strictest)
+            return TraceRays(factors[0], mute_column)
         for kind, depths in zip((self.sources, self.receivers), self.station_depths(stations), strict=True):
             stride //= len(kind.nodes)
             if len(kind.nodes) > 1:
                 nodes, weights = linear_weights(depths, kind.nodes)
                 factors.append(Blend(nodes * stride, weights))
-                strictest += np.where(weights[:, 1] > 0, nodes[:, 1], nodes[:, 0]) * stride
-        return TraceRays(_combined(factors), strictest)
+                mute_column += np.where(weights[:, 1] > 0, nodes[:, 1], nodes[:, 0]) * stride
+        return TraceRays(_combined(factors), mute_column)
 
 
 def _look_up(breaks: np.ndarray, table: np.ndarray, rows: np.ndarray, depths: np.ndarray) -> np.ndarray:

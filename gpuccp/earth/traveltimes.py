@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import GpuccpError
 from .layers import SHALLOWEST, RayLeg
-from .rays import cross, intercept_delay, vertical_slowness
+from .rays import cross_layer, intercept_delay, vertical_slowness
 
 #: Rays that are shot from each image point: evenly in angle, and then ever nearer to grazing.
 _FAN = np.concatenate([np.tan(np.radians(np.linspace(0, 80, 81))), np.geomspace(6, 1e5, 48)])
@@ -23,7 +23,7 @@ class LegTable(NamedTuple):
 def straight_rays(leg: RayLeg, depths: np.ndarray, distances: np.ndarray) -> LegTable:
     """Along the hyperbola of the RMS velocity."""
     vertical = leg.time(depths)
-    slowness_squared = vertical / np.maximum(leg.steep_reach(depths), 1e-30)
+    slowness_squared = vertical / np.maximum(leg.velocity_moment(depths), 1e-30)
     time = np.sqrt(vertical**2 + distances[:, None] ** 2 * slowness_squared)
     return LegTable(time - vertical, slowness_squared / time, vertical * np.sqrt(slowness_squared) / time)
 
@@ -37,7 +37,7 @@ def curved_rays(leg: RayLeg, depths: np.ndarray, last_layers: np.ndarray, distan
     layers = np.arange(len(thickness))[:, None, None]
     segments = leg.segment_in(layers, thickness)
     fastest = np.where(thickness > 0, segments.horizontal, 0).max(axis=0)
-    fan = _FAN * cross(segments, fastest, _FAN).reach.sum(axis=0)
+    fan = _FAN * cross_layer(segments, fastest, _FAN).reach.sum(axis=0)
     _require_forward(leg, depths, fan)
 
     tangents, is_single = np.empty((2, len(depths), len(distances)))
@@ -47,7 +47,7 @@ def curved_rays(leg: RayLeg, depths: np.ndarray, last_layers: np.ndarray, distan
         usable = slice(turns[0] + 1 if len(turns) else None)
         tangents[point] = np.interp(distances, reached[usable], _FAN[usable])
         is_single[point] = distances <= reached[usable][-1] if len(turns) else True
-    crossings = cross(segments, fastest, tangents)
+    crossings = cross_layer(segments, fastest, tangents)
     slowness = tangents / np.sqrt(1 + tangents**2) / fastest
     delay = slowness * distances + intercept_delay(segments, crossings, tangents).sum(axis=0)
     curvature = np.where(
@@ -60,9 +60,9 @@ def curved_rays(leg: RayLeg, depths: np.ndarray, last_layers: np.ndarray, distan
 def _require_forward(leg: RayLeg, depths: np.ndarray, fan: np.ndarray) -> None:
     backward = (fan[:, 1] <= 0) & (depths > leg.station)
     if backward.any():
-        layer = int(leg.spreading.argmin())
+        layer = int(leg.nmo_factor.argmin())
         raise GpuccpError(
             f"The model's layer {layer + 1} has sigma = (Vp/Vs)^2 (epsilon - delta) = "
-            f"{(leg.spreading[layer] - 1) / 2:.2f}, which folds the SV wavefront about the vertical. Migration then "
+            f"{(leg.nmo_factor[layer] - 1) / 2:.2f}, which folds the SV wavefront about the vertical. Migration then "
             "has no single ray from a point to a receiver. Raise epsilon or lower delta there; or stack instead."
         )

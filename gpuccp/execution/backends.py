@@ -17,7 +17,7 @@ from kernels_cuda.records import MigrationTables, Samples, StackTables
 from ..compute.threads import cores
 from ..defaults import BackendName
 from ..earth.rays import trace_to_levels
-from ..errors import GpuccpError, require_choice, require_positive, warn
+from ..errors import GpuccpError, warn
 
 #: Of a driver's or compiler's message, which can run to pages.
 _MOST_QUOTED_CHARACTERS = 300
@@ -194,9 +194,6 @@ def choose_backend(
     device: int | None = None,
 ) -> Backend:
     """``auto`` takes the first that works. One asked for by name never falls back. ``device`` counts round the GPUs."""
-    require_choice("backend", name, BackendName)
-    if threads is not None:
-        require_positive("threads", threads)
     if device_input:
         if name not in ("auto", "cuda"):
             raise GpuccpError(f"The {name} back end cannot read CuPy arrays. Use cuda, or pass data.get().")

@@ -9,6 +9,7 @@ import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import wraps
+from itertools import count
 from numbers import Integral
 from typing import Any, ParamSpec, TypedDict, TypeVar, get_args
 
@@ -34,7 +35,7 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
-def _count(name: str, value: object, most: int) -> int:
+def _whole_number(name: str, value: object, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
         raise GpuccpError(f"{name} must be a positive whole number, not {value!r}.")
     if int(value) > most:
@@ -66,10 +67,10 @@ class Machine:
         if not hasattr(self.backend, "stacker"):
             require_choice("backend", self.backend, BackendName)
         if self.threads is not None:
-            object.__setattr__(self, "threads", _count("threads", self.threads, max(_MOST_THREADS, cores())))
+            object.__setattr__(self, "threads", _whole_number("threads", self.threads, max(_MOST_THREADS, cores())))
         if self.workers is not None:
             most = max(_MOST_WORKERS_A_CORE * cores(), _MOST_WORKERS_ANYWHERE)
-            object.__setattr__(self, "workers", _count("workers", self.workers, most))
+            object.__setattr__(self, "workers", _whole_number("workers", self.workers, most))
         if self.progress is not None and not callable(self.progress):
             raise GpuccpError(f"progress must be a function of the work done and in all, not {self.progress!r}.")
         if self.scheduler is not None and not _is_scheduler(self.scheduler):
@@ -159,6 +160,17 @@ def stage_of(progress: Progress | None, number: int, stages: int) -> Progress:
     return report
 
 
+def stage_counter(progress: Progress | None, stages: int) -> Callable[[], None]:
+    """A function to call as each stage ends."""
+    done = count(1)
+
+    def advance() -> None:
+        if progress:
+            progress(next(done), stages)
+
+    return advance
+
+
 class HostKeywords(TypedDict, total=False):
     memory: Memory
     progress: Progress | None
@@ -169,9 +181,12 @@ class LocalKeywords(HostKeywords, total=False):
     threads: int | None
 
 
-class ClusterKeywords(LocalKeywords, total=False):
+class WorkerKeywords(LocalKeywords, total=False):
     workers: int | None
     scheduler: Any
+
+
+class ClusterKeywords(WorkerKeywords, total=False):
     checkpoint: PathLike | None
 
 

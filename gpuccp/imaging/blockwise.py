@@ -39,7 +39,7 @@ def images_by_blocks(
     make: Callable[[int, int], Sequence[Any]],
     shape: tuple[int, int, int],
     dtypes: Sequence[type],
-    room: ImageStorage,
+    storage: ImageStorage,
     *,
     longest: int = 0,
     xp: Any = np,
@@ -51,13 +51,13 @@ def images_by_blocks(
     bins, samples = shape[0] * shape[1], shape[2]
     step = max(_BLOCK // max(samples, longest), 1)
     runs = ((start, min(start + step, bins)) for start in range(0, bins, step))
-    if xp is not np or _VALUE_BYTES * len(dtypes) * math.prod(shape) < room.budget.whole_array:
+    if xp is not np or _VALUE_BYTES * len(dtypes) * math.prod(shape) < storage.budget.whole_array:
         images = [xp.empty((bins, samples), dtype) for dtype in dtypes]
         for start, stop in runs:
             for image, block in zip(images, make(start, stop), strict=True):
                 image[start:stop] = block
         return [image.reshape(shape) for image in images]
-    folder = None if room.near is None else room.near.parent
+    folder = None if storage.near is None else storage.near.parent
     files = [
         ScratchArray((dtype, (samples,)), "an image that is too large for the memory", 0, folder) for dtype in dtypes
     ]

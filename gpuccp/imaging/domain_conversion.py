@@ -83,7 +83,7 @@ class DomainConversion:
         return unit * min(_round_down(needed / unit), _LARGEST_DEFAULT_DZ)
 
     def converted(
-        self, data: Any, fold: Any, grid: Grid, old: VerticalAxis, new: VerticalAxis, room: ImageStorage
+        self, data: Any, fold: Any, grid: Grid, old: VerticalAxis, new: VerticalAxis, storage: ImageStorage
     ) -> list[Any]:
         """The data and the fold on the new axis."""
         earth = self._required_earth()
@@ -94,8 +94,8 @@ class DomainConversion:
             positions = old.positions(levels.convert(new.values, new.domain, old.domain))
             return resampled_with_fold(rows_of(data, start, stop), rows_of(fold, start, stop), positions)
 
-        shape, room = (*grid.shape, new.samples), room.beside(data, fold)
-        return images_by_blocks(make, shape, (np.float32, np.int32), room, longest=old.samples, xp=namespace(data))
+        shape, storage = (*grid.shape, new.samples), storage.beside(data, fold)
+        return images_by_blocks(make, shape, (np.float32, np.int32), storage, longest=old.samples, xp=namespace(data))
 
 
 def _latest_time(earth: Earth, axis: VerticalAxis) -> float:

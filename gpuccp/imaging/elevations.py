@@ -47,7 +47,7 @@ def survey_model_of(positions: Positions, earth: Earth, end: float, *, block: bo
         check_elevations(whole, seabeds, datum)
         geometry = whole.geometry
         sources, receivers = (Range(datum - high, datum - low) for low, high in geometry.elevations)
-        require_heard(whole, earth.middle, datum, end)
+        require_within_record(whole, earth.middle, datum, end)
         notes["datum"] = f"elevation {datum:g} m"
         notes["stations"] = f"sources {sources} m and receivers {receivers} m below the datum"
 
@@ -187,7 +187,7 @@ def _check_against_seabed(positions: Positions, seabeds: Range, depths: Range) -
     warn(f"{positions.name}: {disagreement}. Check the model's water depth.")
 
 
-def require_heard(positions: Positions, column: Column, datum: float, end: float) -> None:
+def require_within_record(positions: Positions, column: Column, datum: float, end: float) -> None:
     """A station may not lie deeper in the rock than the record could see from the ground's surface."""
     deepest = datum - min(one.low for one in positions.geometry.elevations)
     reach = float(column.depth_at(column.time_at(column.seabed) + end))

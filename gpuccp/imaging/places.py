@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compute.arrays import as_numbers
 from ..earth.readers.table_places import MOST_PLACES
 from ..errors import FARTHEST, GpuccpError
 from ..survey.geometry.positions import Positions
-from ..survey.grid.bins import Grid, as_numbers, unit_vectors
+from ..survey.grid.bins import Grid, unit_vectors
+from ..wording import significant
 
 At = Sequence[ArrayLike] | float
 _ACROSS_X = 0.1  # a line whose direction has less of x than this runs along y
@@ -53,16 +55,13 @@ def default_spacing(positions: Positions, least: float) -> float:
     spacing = max(least, length / _MOST_ON_A_LINE)
     if not geometry.spread.is_2d:
         spacing = max(spacing, np.sqrt(length * width / _MOST_IN_AN_AREA))
-    return float(f"{spacing:.2g}")
+    return significant(spacing, 2)
 
 
 def spaced_places(positions: Positions, spacing: float, ratio: float) -> np.ndarray:
     """(n, 2): a place in each cell that is well covered by the conversion points for this Vp/Vs."""
     spread = positions.geometry.spread
-    azimuth = spread.long_axis
-    if not spread.is_2d and spread.receiver_azimuth is not None:
-        azimuth = spread.receiver_azimuth
-    axes = unit_vectors(azimuth)
+    axes = unit_vectors(spread.inline_azimuth)
 
     def conversion_points() -> Iterator[np.ndarray]:
         for chunk in positions.chunks():

@@ -84,7 +84,7 @@ def _opposite_pairs(flow: Flow, azimuth: float, wanted: int) -> np.ndarray:
     is_free = is_live(headers) & (np.abs(along) > _LEAST_INLINE * offsets)
     interval = flow.whole.geometry.spread.interval_or(0.01 * flow.whole.geometry.offsets.high)
     sources, receivers = (
-        Stations.among(headers[kind], max(interval, SHORTEST)).numbers(headers[kind]) for kind in STATION_KINDS
+        Stations.among(kind, headers[kind], max(interval, SHORTEST)).numbers(headers[kind]) for kind in STATION_KINDS
     )
     anywhere = np.zeros(len(places), int)
 
@@ -142,10 +142,10 @@ def check_polarity(flow: Flow, azimuth: float, pairs: int, samples: int | None =
     traces = read_traces(flow, places.ravel()).reshape(len(places), 2, -1)
     if samples is not None:
         traces = _shortened(traces, samples)
-    heard = (np.count_nonzero(traces, axis=2) > 0).all(axis=1)
-    if not heard.any():
+    has_data = (np.count_nonzero(traces, axis=2) > 0).all(axis=1)
+    if not has_data.any():
         return PolarityCheck(0, 0.0)
-    votes = _votes(scaled_to_peak(traces[heard]))
+    votes = _votes(scaled_to_peak(traces[has_data]))
     return PolarityCheck(len(votes), float(votes.mean()))
 
 

@@ -57,7 +57,7 @@ class Provenance:
         return [f"{name}: {text}" for name, text in self.notes.items()]
 
     @property
-    def room(self) -> ImageStorage:
+    def storage(self) -> ImageStorage:
         """For images that are made from this one."""
         return ImageStorage(Machine(memory=self.memory).budget, self.checkpoint)
 

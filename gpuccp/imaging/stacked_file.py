@@ -60,7 +60,7 @@ class StackedFile(NamedTuple):
     @property
     def has_coordinates(self) -> bool:
         fields: Fields = {str(byte): (byte, "i4") for byte in _PLACE_BYTES}
-        words = self.file.headers_of(fields, self.file.spread_out(_TRACES_JUDGED))
+        words = self.file.headers_of(fields, self.file.sampled_traces(_TRACES_JUDGED))
         return any(words[name].any() for name in fields)
 
     def like(self, line_bytes: LineBytes | None) -> LikeFile:
@@ -71,15 +71,15 @@ class StackedFile(NamedTuple):
                 str(error).replace(", or give the grid with `bin`, `origin` and `azimuth` instead", "")
             ) from None
 
-    def read(self, line_bytes: LineBytes | None, room: ImageStorage) -> Volume:
-        return self._read_on(self.like(line_bytes), room)
+    def read(self, line_bytes: LineBytes | None, storage: ImageStorage) -> Volume:
+        return self._read_on(self.like(line_bytes), storage)
 
-    def read_by_numbers(self, grid: Grid, line_bytes: LineBytes | None, room: ImageStorage) -> Volume:
+    def read_by_numbers(self, grid: Grid, line_bytes: LineBytes | None, storage: ImageStorage) -> Volume:
         """For a file with no coordinates. Its traces go to the bins of another's grid that have their numbers."""
         warn(f"{self.file.path}: has no coordinates, so its line or CDP numbers are taken to be the other stack's.")
-        return self._read_on(LikeFile(grid, "m", _STANDARD_LINES if line_bytes is None else line_bytes), room)
+        return self._read_on(LikeFile(grid, "m", _STANDARD_LINES if line_bytes is None else line_bytes), storage)
 
-    def _read_on(self, like: LikeFile, room: ImageStorage) -> Volume:
+    def _read_on(self, like: LikeFile, storage: ImageStorage) -> Volume:
         file, grid = self.file, like.grid
         lines: Fields = {"inline": (like.line_bytes[0], "i4"), "crossline": (like.line_bytes[1], "i4")}
         words = file.headers(_FIELDS | lines, 0, file.traces)
@@ -98,7 +98,7 @@ class StackedFile(NamedTuple):
             return [block]
 
         fold = np.zeros(len(trace_in_bin), np.int32)
-        (data,) = images_by_blocks(make, (*grid.shape, axis.samples), [np.float32], room)
+        (data,) = images_by_blocks(make, (*grid.shape, axis.samples), [np.float32], storage)
         file.source.require_unchanged()
         report = Report("numpy", int(np.count_nonzero(fold)))
         if file.traces > report.traces_used:

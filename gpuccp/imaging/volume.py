@@ -101,7 +101,7 @@ class Volume:
         if not target.changes(old):
             return self
         new = target.axis_for(self.grid, old, self._origin.units)
-        data, fold = target.converted(self.data, self.fold, self.grid, old, new, self._origin.room)
+        data, fold = target.converted(self.data, self.fold, self.grid, old, new, self._origin.storage)
         origin = self._origin
         if model is not None and earth is not None:
             inputs = (*origin.inputs, *(path.absolute() for path in earth.paths))

@@ -1,1 +1,1 @@
-"""Files in and out. Units are converted here and nowhere else."""
+"""Files in and out."""

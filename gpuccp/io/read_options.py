@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, get_args
 
 from .. import defaults
 from ..errors import GpuccpError, require_choice, require_interval, require_positive
+from .segy.trace_file import TRACE_HEADER
 from .units import Units
 
 FileFormat = Literal["segy", "su"]
@@ -15,7 +16,6 @@ Endian = Literal["big", "little"]
 SampleFormat = Literal["ibm", "ieee", "float64", "int32", "int24", "int16", "int8"]
 Component = Literal["radial", "transverse", "inline", "crossline", "vertical", "rotated-vertical", "pressure"]
 _ORDINARY = 1e6  # no delay in seconds, scalar or azimuth is larger
-_HEADER_BYTES = 240
 #: What else people call the components.
 _OTHER_NAMES = {
     "vertical": ("z", "v"),
@@ -123,4 +123,4 @@ def _require_order(names: tuple[str, ...]) -> None:
 
 
 def _is_in_header(byte: float, size: float) -> bool:
-    return byte in range(1, _HEADER_BYTES - int(size) + 2)
+    return byte in range(1, TRACE_HEADER - int(size) + 2)

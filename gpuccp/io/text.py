@@ -1,12 +1,8 @@
-"""Opening input files, and reading them as text."""
+"""Reading text files, whatever their encoding."""
 
 import codecs
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from io import BufferedIOBase
 from pathlib import Path
-from typing import cast
 
 from ..errors import GpuccpError, unreadable
 
@@ -15,20 +11,13 @@ LARGEST_TABLE = 256 << 20  # bytes: a larger file is likely to be traces, given 
 _END_OF_FILE_MARKS = "\x1a\0"  # DOS's, and padding
 
 
-@contextmanager
-def opened(path: Path, buffering: int = -1) -> Iterator[BufferedIOBase]:
-    """The file, for reading bytes. A failure to open or read it becomes a message that names it."""
-    try:
-        with path.open("rb", buffering=buffering) as file:
-            yield cast(BufferedIOBase, file)
-    except OSError as error:
-        raise unreadable(path, error) from error
-
-
 def read_head(path: Path, size: int) -> bytes:
     """The first ``size`` bytes, or all of a shorter file."""
-    with opened(path) as file:
-        return file.read(size)
+    try:
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise unreadable(path, error) from error
 
 
 def _wide_encoding(raw: bytes) -> str | None:

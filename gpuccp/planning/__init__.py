@@ -1,1 +1,1 @@
-"""What can be known from geometry alone: fold, and the choice of spread and bins."""
+"""What can be known from geometry alone: fold, offset-vector tiles, and the choice of spread and bins."""

@@ -112,7 +112,7 @@ class Design:
         return save(design_figure(chart, BinSizes(down, label, self.best_bins, self.share_radii, self.best_bin)), path)
 
 
-def _cure(spread: RollingSpread, trials: dict[float, RollingSpread]) -> float | None:
+def _first_with_even_fold(spread: RollingSpread, trials: dict[float, RollingSpread]) -> float | None:
     """The first value whose spread gives an even fold or, failing that, one that helps about the most."""
     scores = {value: trial.evenness for value, trial in trials.items()}
     good_enough = min(0.9 * max(scores.values()), _EVEN)
@@ -123,13 +123,15 @@ def _cure(spread: RollingSpread, trials: dict[float, RollingSpread]) -> float | 
 def _better_shot_interval(spread: RollingSpread, receiver_interval: float) -> float | None:
     stations = round(spread.shot_interval / receiver_interval)
     intervals = [receiver_interval * (stations + change) for change in (0, -1, 1, -2, 2, -3, 3)]
-    return _cure(spread, {value: replace(spread, shot_interval=value) for value in intervals if value > 0})
+    return _first_with_even_fold(
+        spread, {value: replace(spread, shot_interval=value) for value in intervals if value > 0}
+    )
 
 
 def _better_bin_width(spread: RollingSpread, best: float) -> float | None:
     usual = [best, *(spread.bin * times for times in (1.5, 2, 2.5, 3, 4, 6))]
     widths = [*sorted(width for width in usual if width > spread.bin_width), 2 * spread.bin_width]
-    return _cure(spread, {width: replace(spread, bin_width=width) for width in widths})
+    return _first_with_even_fold(spread, {width: replace(spread, bin_width=width) for width in widths})
 
 
 def _warn_of_empty_bins(found: Design) -> None:

@@ -1,1 +1,1 @@
-"""Pictures. Importing any of these modules imports Matplotlib."""
+"""Pictures. Every module but ``subjects`` imports Matplotlib."""

@@ -57,7 +57,7 @@ def parabolic_peak(before: np.ndarray, top: np.ndarray, after: np.ndarray) -> np
     return (after - before) / np.where(bend > 0, 2 * bend, np.inf)
 
 
-def summit(values: np.ndarray) -> float:
+def peak_index(values: np.ndarray) -> float:
     """The fractional index of the greatest value."""
     best = int(values.argmax())
     if best in (0, len(values) - 1):

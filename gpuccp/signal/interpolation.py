@@ -1,10 +1,12 @@
-"""Lateral interpolation: linear along a line, within triangles of scattered places, and on a lattice."""
+"""Linear interpolation: along a line, within triangles of scattered places, and on a lattice."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from ..errors import GpuccpError, require_positive
 
 _CORNERS = 3  # of a triangle: the most places that a point draws on
 _WIDEST_LINE = 0.05  # the places' spread across over that along. Triangles between these would be slivers.
@@ -148,3 +150,35 @@ def interpolate_rows(x: np.ndarray, known_x: np.ndarray, known_y: np.ndarray) ->
     count = max(len(array) for array in arrays)
     rows = [np.broadcast_to(array, (count, array.shape[1])) for array in arrays]
     return np.array([np.interp(*row) for row in zip(*rows, strict=True)])
+
+
+def nearest_others(places: np.ndarray, count: int) -> np.ndarray:
+    """For each of two or more places, the numbers of at most so many others, from the nearest out."""
+    from scipy.spatial import KDTree
+
+    return KDTree(places).query(places, min(count + 1, len(places)))[1][:, 1:]
+
+
+def filled_in(places: np.ndarray, values: np.ndarray, is_known: np.ndarray, donors: int = 2) -> np.ndarray:
+    """Each unknown value takes a mean of the nearest known ones, by inverse distance. With none known, all are 0."""
+    from scipy.spatial import KDTree
+
+    if not is_known.any():
+        return np.zeros(len(places))
+    ranks = range(1, min(donors, is_known.sum()) + 1)
+    distances, nearest = KDTree(places[is_known]).query(places[~is_known], ranks)
+    weights = 1 / distances
+    filled = values.copy()
+    filled[~is_known] = (values[is_known][nearest] * weights).sum(axis=1) / weights.sum(axis=1)
+    return filled
+
+
+def time_function(name: str, value: ArrayLike, at: np.ndarray) -> np.ndarray:
+    """A positive constant, or (time or depth, value) pairs joined by lines and held beyond the ends."""
+    pairs = np.asarray(value, dtype=float)
+    if pairs.ndim == 0:
+        pairs = np.array([[0.0, pairs]])
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not (np.diff(pairs[:, 0]) > 0).all():
+        raise GpuccpError(f"{name} must be one number, or (time, value) pairs with rising times.")
+    require_positive(name, *pairs[:, 1])
+    return np.interp(at, *pairs.T)

@@ -63,24 +63,3 @@ def local_plane(steps: np.ndarray, values: np.ndarray, width: float) -> float:
     terms = np.column_stack([np.ones(len(values)), steps])
     normal = terms.T @ (weights[:, None] * terms) + np.diag([0, _SLOPE_DAMPING, _SLOPE_DAMPING])
     return float(np.linalg.solve(normal, terms.T @ (weights * values))[0])
-
-
-def nearest_others(places: np.ndarray, count: int) -> np.ndarray:
-    """For each of two or more places, the numbers of at most so many others, from the nearest out."""
-    from scipy.spatial import KDTree
-
-    return KDTree(places).query(places, min(count + 1, len(places)))[1][:, 1:]
-
-
-def filled_in(places: np.ndarray, values: np.ndarray, is_known: np.ndarray, donors: int = 2) -> np.ndarray:
-    """Each unknown value takes a mean of the nearest known ones, by inverse distance. With none known, all are 0."""
-    from scipy.spatial import KDTree
-
-    if not is_known.any():
-        return np.zeros(len(places))
-    ranks = range(1, min(donors, is_known.sum()) + 1)
-    distances, nearest = KDTree(places[is_known]).query(places[~is_known], ranks)
-    weights = 1 / distances
-    filled = values.copy()
-    filled[~is_known] = (values[is_known][nearest] * weights).sum(axis=1) / weights.sum(axis=1)
-    return filled

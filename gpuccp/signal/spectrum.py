@@ -7,6 +7,8 @@ import numpy as np
 
 from kernels_cuda.records import ceil_div
 
+from ..wording import significant
+
 _SHORTEST_TRANSFORM = 256
 _SMOOTHING = 64  # a band's spectrum is averaged over this share of its length
 _FAINT_TRACE = 1e-4  # of the strongest one's power
@@ -62,9 +64,9 @@ def band_edges(traces: np.ndarray, dt: float) -> BandEdges:
         return max(place / (len(power) - 1), 0.01) * 0.5 / dt
 
     def edge(level: float) -> float:
-        return float(f"{in_hertz(np.flatnonzero(power >= level**2 * power.max())[-1]):.2g}")
+        return significant(in_hertz(np.flatnonzero(power >= level**2 * power.max())[-1]), 2)
 
-    top = np.flatnonzero(power >= 0.5 * power.max())  # its middle is steadier than its summit
+    top = np.flatnonzero(power >= 0.5 * power.max())  # its middle is steadier than its highest point
     return BandEdges(edge(0.1), edge(0.01), in_hertz(top.mean()))
 
 

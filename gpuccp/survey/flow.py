@@ -12,6 +12,7 @@ import numpy as np
 
 from kernels_cuda.records import LARGEST_SAMPLE
 
+from ..compute.arrays import evenly_spaced
 from ..compute.threads import in_order
 from ..errors import GpuccpError
 from ..io.headers import HEADER, Skip, count_skips, is_live, skipping
@@ -257,7 +258,7 @@ class Flow(Positions):
     def probes(self, count: int) -> list[Piece]:
         """Single traces, evenly spread over the first part."""
         first = self.first_part()
-        rows = np.linspace(0, len(first) - 1, min(len(first), count)).astype(int)
+        rows = evenly_spaced(len(first), count)
         return [first.only(row) for row in rows[:, None]]
 
     @cached_property

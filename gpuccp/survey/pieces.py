@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from cpu_fallback.compiled import decode
 from kernels_cuda.records import Samples, ceil_div
 
-from ..compute.arrays import namespace, on_device, to_host
+from ..compute.arrays import as_numbers, namespace, on_device, to_host
 from ..errors import GpuccpError, require_interval
 from ..io.headers import HEADER, Skip
 from ..io.segy.reader import PrestackFile
 from .geometry.positions import ListedPositions
-from .grid.bins import as_numbers
 
 #: Trace numbers, from 0. A range stands for a run of them, however long, in no memory.
 Numbers = range | np.ndarray
@@ -57,7 +56,7 @@ class Arrays:
                 f"not {self._data.dtype} of shape {shape}."
             )
         require_interval(dt)
-        delays = as_numbers("delay", to_host(delay) if on_device(delay) else delay)
+        delays = as_numbers("delay", delay)
         if delays.shape not in ((), (len(layout),)) or not np.isfinite(delays).all():
             raise GpuccpError("delay must be one finite time in seconds, or one per trace.")
         self.traces, self.samples = shape
@@ -189,6 +188,10 @@ class Piece:
     numbers: Numbers  # within the part, never falling
     places: Numbers  # of the same traces in the survey
     steps: tuple[Step, ...]
+
+    @classmethod
+    def whole(cls, part: Part, part_number: int, steps: tuple[Step, ...]) -> "Piece":
+        return cls(part, part_number, range(part.traces), range(part.traces), steps)
 
     def __len__(self) -> int:
         return len(self.numbers)

@@ -1,4 +1,4 @@
-"""Opening files as a survey, and conditioning one: ``read`` and ``condition``."""
+"""``read`` and ``condition``; and taking paths, where a public function asks for a survey."""
 
 import os
 from collections.abc import Iterable, Sequence

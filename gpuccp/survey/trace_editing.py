@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..io.headers import is_live, offsets_of
+from ..signal.interpolation import nearest_others
 from ..signal.robust import MEDIAN_OF_NOISE, group_medians
-from ..signal.smoothing import nearest_others
 from ..wording import listing, plural
 from .flow import Flow
 from .geometry.positions import HEADER_CHUNK
@@ -222,13 +222,13 @@ class TraceEdits:
         return sentences
 
 
-class _Marks(NamedTuple):
+class _TraceFlags(NamedTuple):
     """A value for each trace; or, summed, for each station."""
 
     traces: np.ndarray
     wild: np.ndarray
     quiet: np.ndarray
-    telling: np.ndarray  # where signal is usually plain to see
+    with_signal: np.ndarray  # where signal is usually plain to see
     noise: np.ndarray  # and this has none
     in_wild_shot: np.ndarray
     in_quiet_shot: np.ndarray
@@ -283,7 +283,7 @@ class _TraceEditor:
         traces = sums[:, :1]
         return np.where(traces >= _FEWEST_IN_SHOT, sums[:, 1:] / np.maximum(traces, 1), 0)
 
-    def marks(self, batch: _Batch) -> _Marks:
+    def marks(self, batch: _Batch) -> _TraceFlags:
         strength = self._strength(batch.headers)
         sizes = batch.sizes - strength
         usual, least, most, common = self._usual.expected(batch.headers, sizes)
@@ -296,22 +296,22 @@ class _TraceEditor:
 
         crest = batch.sizes[:, PEAK] - batch.sizes[:, BACKGROUND]
         is_like_noise = crest < (self._crest_of_noise + _LIKE_NOISE)
-        is_telling = usual[:, PEAK] - usual[:, BACKGROUND] > self._crest_of_noise + _LIKE_SIGNAL
-        return _Marks(
+        expects_signal = usual[:, PEAK] - usual[:, BACKGROUND] > self._crest_of_noise + _LIKE_SIGNAL
+        return _TraceFlags(
             traces=np.ones(len(sizes)),
             wild=is_noisy | has_burst,
             quiet=is_under.all(axis=1),
-            telling=is_telling,
-            noise=is_telling & is_like_noise,
+            with_signal=expects_signal,
+            noise=expects_signal & is_like_noise,
             in_wild_shot=is_like_noise & (strength[:, RMS] > _LOUD_SHOT) & (strength[:, BACKGROUND] > _LOUD_SHOT),
             in_quiet_shot=(strength < -_BEYOND_ANY_SHOT).all(axis=1),
         )
 
 
-def _only_noise(positions: np.ndarray, sums: _Marks) -> np.ndarray:
+def _only_noise(positions: np.ndarray, sums: _TraceFlags) -> np.ndarray:
     """Where the stations around hear nothing either, it is the earth that is silent."""
-    share = sums.noise / np.maximum(sums.telling, 1)
-    is_bad = (sums.telling >= _FEWEST_AT_STATION) & (share > _NEARLY_ALL)
+    share = sums.noise / np.maximum(sums.with_signal, 1)
+    is_bad = (sums.with_signal >= _FEWEST_AT_STATION) & (share > _NEARLY_ALL)
     if len(positions) <= _NEIGHBOURS:
         return np.zeros(len(positions), bool)
     if is_bad.any():
@@ -322,7 +322,7 @@ def _only_noise(positions: np.ndarray, sums: _Marks) -> np.ndarray:
 
 def _bad_stations(tally: _StationSums) -> dict[int, BadStation]:
     """By their numbers."""
-    kind, positions, sums = tally.kind, tally.stations.positions, _Marks(*tally.sums.T)
+    kind, positions, sums = tally.kind, tally.stations.positions, _TraceFlags(*tally.sums.T)
     wild, quiet = sums.wild, sums.quiet
     if kind == "source":
         wild, quiet = np.maximum(wild, sums.in_wild_shot), np.maximum(quiet, sums.in_quiet_shot)
@@ -345,7 +345,8 @@ def find_trace_edits(amplitudes: TraceAmplitudes) -> TraceEdits:
         _ALWAYS_ROOM, len(amplitudes.flow) // (4 * _FEWEST_IN_SHOT)
     )  # a streamer has a new position for every trace
     tallies = [
-        _StationSums(Stations.of(amplitudes.flow, kind, most=most), kind, len(_Marks._fields)) for kind in STATION_KINDS
+        _StationSums(Stations.of(amplitudes.flow, kind, most=most), kind, len(_TraceFlags._fields))
+        for kind in STATION_KINDS
     ]
     editor = _TraceEditor(amplitudes, tallies[0].stations)
     wild: dict[int, list[np.ndarray]] = {}

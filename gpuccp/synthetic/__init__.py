@@ -2,9 +2,8 @@
 
 from .events import Reflector, Scatterer
 from .field import FieldRecords, field_records
-from .misoriented import MisorientedRecords, misoriented_records
+from .multicomponent import MisorientedRecords, misoriented_records, split_records
 from .recording import cavity, record, target
-from .split import split_records
 
 __all__ = [
     "FieldRecords",

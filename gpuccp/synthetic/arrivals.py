@@ -15,26 +15,26 @@ _NUDGE = 1e-3  # m, for the curvature by differences
 _STILL = 1e-4  # m
 
 
-class _Time(NamedTuple):
+class _Traveltime(NamedTuple):
     """To buried points, and its gradient there."""
 
     time: np.ndarray
-    sideways: np.ndarray
-    downward: np.ndarray
+    horizontal: np.ndarray
+    vertical: np.ndarray
 
 
-class TraceEnds(NamedTuple):
+class RayEnds(NamedTuple):
     """One for each trace, in metres."""
 
     places: np.ndarray  # (traces, 2)
     depths: np.ndarray
 
-    def only(self, traces: np.ndarray | slice) -> "TraceEnds":
-        return TraceEnds(self.places[traces], self.depths[traces])
+    def only(self, traces: np.ndarray | slice) -> "RayEnds":
+        return RayEnds(self.places[traces], self.depths[traces])
 
 
-def arrivals(event: Reflector | Scatterer, column: Column, sources: TraceEnds, receivers: TraceEnds) -> np.ndarray:
-    """In seconds; NaN where a trace does not hear the event."""
+def arrivals(event: Reflector | Scatterer, column: Column, sources: RayEnds, receivers: RayEnds) -> np.ndarray:
+    """In seconds; NaN where a trace does not record the event."""
     if isinstance(event, Reflector):
         return _reflection(event, column, sources, receivers)
     require_positive("A scatterer's depth", event.depth)
@@ -44,33 +44,35 @@ def arrivals(event: Reflector | Scatterer, column: Column, sources: TraceEnds, r
     return np.where(_can_convert(depth, column, sources, receivers), times, np.nan)
 
 
-def _can_convert(depth: np.ndarray, column: Column, sources: TraceEnds, receivers: TraceEnds) -> np.ndarray:
+def _can_convert(depth: np.ndarray, column: Column, sources: RayEnds, receivers: RayEnds) -> np.ndarray:
     is_in_rock = depth > column.seabed if column.water_layers else True
     return (depth > sources.depths) & (depth > receivers.depths) & is_in_rock
 
 
-def one_way(leg: RayLeg, stations: TraceEnds, points: np.ndarray, depth: np.ndarray) -> _Time:
+def one_way(leg: RayLeg, stations: RayEnds, points: np.ndarray, depth: np.ndarray) -> _Traveltime:
     depth = np.maximum(depth, stations.depths + SHALLOWEST)
     segments = leg.segments(depth, stations.depths)
     distance = np.hypot(*(points - stations.places).T)
     _, delay, slowness = solve_ray(segments, distance)
-    return _Time(
+    return _Traveltime(
         time=delay + sum(segment.thickness / segment.velocity for segment in segments),
-        sideways=(points - stations.places) * (slowness / np.maximum(distance, 1e-12))[:, None],
-        downward=vertical_slowness(leg.segment_in(leg.layer_at(depth)), slowness),
+        horizontal=(points - stations.places) * (slowness / np.maximum(distance, 1e-12))[:, None],
+        vertical=vertical_slowness(leg.segment_in(leg.layer_at(depth)), slowness),
     )
 
 
-def _two_way(column: Column, sources: TraceEnds, receivers: TraceEnds, points: np.ndarray, depth: np.ndarray) -> _Time:
+def _two_way(
+    column: Column, sources: RayEnds, receivers: RayEnds, points: np.ndarray, depth: np.ndarray
+) -> _Traveltime:
     down = one_way(column.down, sources, points, depth)
     up = one_way(column.up, receivers, points, depth)
-    return _Time(down.time + up.time, down.sideways + up.sideways, down.downward + up.downward)
+    return _Traveltime(down.time + up.time, down.horizontal + up.horizontal, down.vertical + up.vertical)
 
 
 class Plane:
     """A reflector, and the time by way of any point on it."""
 
-    def __init__(self, reflector: Reflector, column: Column, sources: TraceEnds, receivers: TraceEnds) -> None:
+    def __init__(self, reflector: Reflector, column: Column, sources: RayEnds, receivers: RayEnds) -> None:
         self._reflector, self._column, self._sources, self._receivers = reflector, column, sources, receivers
         self._slope = np.tan(np.radians(reflector.dip)) * unit_vectors(reflector.dip_azimuth)[0]
 
@@ -88,7 +90,7 @@ class Plane:
     def time_and_gradient(self, traces: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sources, receivers = self._sources.only(traces), self._receivers.only(traces)
         ray = _two_way(self._column, sources, receivers, points, self.depth_under(points))
-        return ray.time, ray.sideways + ray.downward[:, None] * self._slope
+        return ray.time, ray.horizontal + ray.vertical[:, None] * self._slope
 
     def newton_step(self, traces: np.ndarray, points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Always downhill, even where the time curves the wrong way."""
@@ -99,20 +101,20 @@ class Plane:
         return -np.einsum("nij,nj->ni", directions, along)
 
 
-def _reflection(reflector: Reflector, column: Column, sources: TraceEnds, receivers: TraceEnds) -> np.ndarray:
+def _reflection(reflector: Reflector, column: Column, sources: RayEnds, receivers: RayEnds) -> np.ndarray:
     if not (abs(reflector.dip) < 90 and np.isfinite(reflector.depth)):
         raise GpuccpError("A reflector needs a finite depth, and a dip under 90 degrees.")
     plane = Plane(reflector, column, sources, receivers)
     points, times = plane.least_time()
-    heard = _can_convert(plane.depth_under(points), column, sources, receivers)
+    is_recorded = _can_convert(plane.depth_under(points), column, sources, receivers)
     for ends in (sources, receivers):
-        heard &= plane.depth_under(ends.places) > ends.depths
+        is_recorded &= plane.depth_under(ends.places) > ends.depths
     points = np.round(points, 4)  # regular surveys convert exactly on the edges of a rectangle
     if reflector.within is not None:
-        heard &= _inside(points, reflector.within)
+        is_recorded &= _inside(points, reflector.within)
     if reflector.outside is not None:
-        heard &= ~_inside(points, reflector.outside)
-    return np.where(heard, times, np.nan)
+        is_recorded &= ~_inside(points, reflector.outside)
+    return np.where(is_recorded, times, np.nan)
 
 
 def _least_time(plane: Plane, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

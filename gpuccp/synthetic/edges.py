@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..earth.layers import Column, RayLeg
-from .arrivals import Plane, TraceEnds, one_way
+from .arrivals import Plane, RayEnds, one_way
 from .events import Rectangle, Reflector
 
 _POINTS_A_WAVELENGTH = 7  # of the slowest wave, at the wavelet's peak
@@ -26,7 +26,7 @@ class Spikes(NamedTuple):
 
 
 def diffractions(
-    reflector: Reflector, column: Column, sources: TraceEnds, receivers: TraceEnds, frequency: float
+    reflector: Reflector, column: Column, sources: RayEnds, receivers: RayEnds, frequency: float
 ) -> list[Spikes]:
     plane = Plane(reflector, column, sources, receivers)
     points, ray_times = plane.least_time()
@@ -56,9 +56,9 @@ def _outline(box: Rectangle, spacing: float) -> np.ndarray:
     return np.concatenate([*runs, corners[:1]])
 
 
-def _times(leg: RayLeg, stations: TraceEnds, points: np.ndarray, depths: np.ndarray) -> np.ndarray:
+def _times(leg: RayLeg, stations: RayEnds, points: np.ndarray, depths: np.ndarray) -> np.ndarray:
     """(traces, points). Many traces share a station."""
     distinct, index = np.unique(np.column_stack([stations.places, stations.depths]), axis=0, return_inverse=True)
     each = np.repeat(distinct, len(points), axis=0)
     ends = np.tile(points, (len(distinct), 1)), np.tile(depths, len(distinct))
-    return one_way(leg, TraceEnds(each[:, :2], each[:, 2]), *ends).time.reshape(len(distinct), -1)[index.ravel()]
+    return one_way(leg, RayEnds(each[:, :2], each[:, 2]), *ends).time.reshape(len(distinct), -1)[index.ravel()]

@@ -11,9 +11,9 @@ from ..errors import GpuccpError, require_positive
 from ..survey.grid.bins import unit_vectors
 from ..survey.reading import GeometryLike, as_positions, as_survey_or_layout
 from ..survey.survey import Survey
-from .arrivals import TraceEnds, arrivals
+from .arrivals import RayEnds, arrivals
 from .events import Reflector, Scatterer
-from .recording import ricker, stations_of
+from .recording import ricker, stations_of, survey_on
 
 _CHUNK = 2048
 _STRONGEST_ANGLE = np.radians(30)  # between the vertical and the line from the event to half the offset
@@ -143,16 +143,7 @@ def field_records(
         block += hums[some, None] * np.sin(2 * np.pi * (hum_frequency * times + random.random((len(block), 1))))
         data[some] = block + noises[some, None] * random.standard_normal(block.shape)
 
-    survey = Survey(
-        data,
-        every_source.places,
-        every_receiver.places,
-        dt=dt,
-        source_elevations=layout.source_elevations,
-        receiver_elevations=layout.receiver_elevations,
-        datum=layout.datum,
-    )
-    return FieldRecords(survey, sources, receivers, at_sources, at_receivers, wild, bad)
+    return FieldRecords(survey_on(layout, data, dt), sources, receivers, at_sources, at_receivers, wild, bad)
 
 
 class _Waves(NamedTuple):
@@ -164,7 +155,7 @@ class _Waves(NamedTuple):
     usual_offset: float
 
     def converted(
-        self, event: Reflector | Scatterer, times: np.ndarray, sources: TraceEnds, receivers: TraceEnds
+        self, event: Reflector | Scatterer, times: np.ndarray, sources: RayEnds, receivers: RayEnds
     ) -> np.ndarray:
         arrival = arrivals(event, self.column, sources, receivers)[:, None]
         angle = np.arctan2(np.hypot(*(receivers.places - sources.places).T) / 2, abs(event.depth))[:, None]

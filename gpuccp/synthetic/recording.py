@@ -1,4 +1,4 @@
-"""Turning arrival times into traces."""
+"""Turning arrival times into traces; and the papers' two surveys."""
 
 from collections.abc import Iterable
 
@@ -15,7 +15,7 @@ from ..survey.geometry.layout import Layout
 from ..survey.geometry.positions import as_elevations
 from ..survey.reading import GeometryLike, as_positions, as_survey_or_layout
 from ..survey.survey import Survey
-from .arrivals import TraceEnds, arrivals
+from .arrivals import RayEnds, arrivals
 from .edges import Spikes, diffractions
 from .events import Reflector, Scatterer
 
@@ -92,10 +92,14 @@ def record(
                     block += event.amplitude * gain[:, None] * _wavelets(spikes, delay, dt, samples, frequency)
         if noise:
             block += noise * random.standard_normal(block.shape, np.float32)
+    return survey_on(layout, data, dt, delay)
+
+
+def survey_on(layout: Survey | Layout, data: np.ndarray, dt: float, delay: float = 0.0) -> Survey:
     return Survey(
         data,
-        every_source.places,
-        every_receiver.places,
+        layout.sources,
+        layout.receivers,
         dt=dt,
         delay=delay,
         source_elevations=layout.source_elevations,
@@ -124,14 +128,14 @@ def _wavelets(spikes: Spikes, delay: float, dt: float, samples: int, frequency: 
     return filtered[:, margin : margin + samples * finer : finer]
 
 
-def stations_of(layout: Survey | Layout, column: Column) -> tuple[TraceEnds, TraceEnds]:
+def stations_of(layout: Survey | Layout, column: Column) -> tuple[RayEnds, RayEnds]:
     depths = np.zeros((2, len(layout)))
     elevations = as_elevations(layout.source_elevations, layout.receiver_elevations, len(layout))
     if elevations is None:
         depths[1] = column.seabed
     else:
         depths[:] = datum_of(as_positions(layout), column) - elevations
-    return TraceEnds(layout.sources, depths[0]), TraceEnds(layout.receivers, depths[1])
+    return RayEnds(layout.sources, depths[0]), RayEnds(layout.receivers, depths[1])
 
 
 def cavity(*, noise: float = 0.1, diffracts: bool = False) -> tuple[Survey, VelocityModel]:

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..analysis.qc.advice import advise
+from ..compute.arrays import evenly_spaced
 from ..earth.model import earth_of
 from ..io.headers import is_live
 from ..survey.flow import Flow, headers_at
 from ..survey.grid.bins import bin_positions
 from ..survey.grid.fitting import GridRequest, lattice_shift
 from ..survey.survey import flow_of
+from ..wording import significant
 from .request import Request
 from .run import Run
 
@@ -56,10 +58,10 @@ def receiver_grid(flow: Flow, bin: Any = None, azimuth: float | None = None) -> 
     """The keywords for bins that are centred on the receivers, and by default one interval long."""
     interval = flow.geometry.spread.receiver_interval
     if bin is None and interval is not None:
-        bin = float(f"{interval:.6g}")
+        bin = significant(interval, 6)
     grid = GridRequest(bin=bin, azimuth=azimuth).resolve(flow, (0.5, 1.0))
 
-    places = np.unique(np.linspace(0, len(flow) - 1, _RECEIVERS_LOOKED_AT).astype(int))
+    places = evenly_spaced(len(flow), _RECEIVERS_LOOKED_AT)
     headers = headers_at(flow, places)
     receivers = np.unique(headers["receiver"][is_live(headers)], axis=0)
     if not len(receivers):

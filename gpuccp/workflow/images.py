@@ -35,7 +35,7 @@ def write_unpicked_model(run: Run) -> None:
 
 
 def make_stack(run: Run) -> None:
-    from ..plots.records import fold_figure
+    from ..plots.survey import fold_figure
 
     keywords = run.keywords(*IMAGING) | run.machine
     image = stack(run.survey(run.state.statics), _model(run), checkpoint=run.work / "stack", **keywords)
@@ -75,7 +75,7 @@ def _strongest_time(image: Volume) -> float:
 
 
 def draw_shot(run: Run) -> None:
-    from ..plots.records import shot_figure
+    from ..plots.survey import shot_figure
 
     raw, clean = run.raw(), flow_of(run.survey(run.state.statics))
     places, (x, y) = _middle_shot(clean, raw)
@@ -102,8 +102,7 @@ def _middle_shot(clean: Flow, raw: Flow) -> tuple[np.ndarray, np.ndarray]:
     places = np.concatenate(found)
     vectors = headers_at(raw, places)["receiver"] - source
     is_area = not spread.is_2d and spread.receiver_azimuth is not None
-    azimuth = spread.receiver_azimuth if is_area and spread.receiver_azimuth is not None else spread.long_axis
-    along, across = unit_vectors(azimuth) @ vectors.T
+    along, across = unit_vectors(spread.inline_azimuth) @ vectors.T
     lines = np.rint((across - across[0]) / spread.interval_or(1.0)) if is_area else np.zeros_like(across)
     order = np.lexsort((along, lines))
     first = max(len(order) - _MOST_TRACES_SHOWN, 0) // 2

@@ -26,10 +26,9 @@ from ..wording import listing
 from . import names
 from .checkpoint import ProcessCheckpoint
 from .conditioning import elevations_for
-from .flags import flag_lines, writable_path
 from .report import Choice, choices_of
 from .request import CONDITIONING, OPTIONAL_STEPS, Request, among
-from .result_folder import prepared, publish
+from .result_folder import flag_lines, prepared, publish, writable_path
 from .run import Run
 from .stages import capturing_warnings, run_stages, warning_list
 

@@ -22,8 +22,8 @@ from ..survey.flow import Flow
 from ..survey.geometry.positions import Datum
 from ..survey.grid.fitting import GridRequest
 from ..survey.reading import condition, read
-from ..survey.steps.components import OneComponent
-from ..survey.steps.rotation import OTHER, chooser_in
+from ..survey.steps.rotation import OTHER, rotation_in
+from ..survey.steps.selection import OneComponent
 from ..survey.survey import Survey, flow_of, survey_for
 
 CONDITIONING = ("offsets", "despike", "bandpass", "gain_power", "agc", "mute")
@@ -91,7 +91,7 @@ class Request:
         flow = self.flow
         if "splitting" in self.given or "splitting undone" in flow.notes:
             return False
-        if chooser_in(flow.steps) is not None:
+        if rotation_in(flow.steps) is not None:
             return True
         is_radial = any(isinstance(step, OneComponent) and step.component == "radial" for step in flow.steps)
         return is_radial and all("transverse" in file.components for file in flow.files)
@@ -118,13 +118,7 @@ class Request:
         like = self.given.get("like")
         grid = self._grid.like_file_grid if self._grid.paths else getattr(like, "grid", like)
         settings = self.reading | self.given | {"like": grid, "picks": self.wants_picks, "rounds": self.rounds}
-        for name in (
-            "geometry",
-            "crossline",
-            "statics",
-            "splitting",
-            "elevations",
-        ):  # their files are part of the input
+        for name in ("geometry", "crossline", "statics", "splitting", "elevations"):  # files count as input
             if name in settings:
                 settings[name] = settings[name] is not None
         if "pp" in settings:

@@ -15,17 +15,17 @@ from ..errors import GpuccpWarning, warn
 from ..execution.machine import Progress, stage_of
 from .checkpoint import ProcessCheckpoint
 from .conditioning import choose_conditioning, choose_grid
-from .flags import write_flags
 from .horizontals import orient_sensors, refine_splitting, undo_splitting
 from .images import draw_shot, make_migration, make_stack, tie_to_pp, write_unpicked_model
 from .report import write_report
 from .request import Request
+from .result_folder import write_flags
 from .rounds import find_statics, pick_velocities, say_what_is_missing
 from .run import Run
 
 Stage = Callable[[Run], None]
 
-_heard: ContextVar[list[str] | None] = ContextVar("warnings heard", default=None)
+_captured: ContextVar[list[str] | None] = ContextVar("warnings captured", default=None)
 
 
 def stages(request: Request) -> dict[str, Stage]:
@@ -65,8 +65,8 @@ def run_stages(run: Run, record: ProcessCheckpoint, progress: Progress | None) -
         report = stage_of(progress, number, len(flow))
         run.machine["progress"] = report
         report(0, 1)
-        with warning_list() as heard:
-            run.state.warnings = heard
+        with warning_list() as captured:
+            run.state.warnings = captured
             with capturing_warnings():
                 stage(run)
         run.state.finished.append(name)
@@ -76,14 +76,14 @@ def run_stages(run: Run, record: ProcessCheckpoint, progress: Progress | None) -
 
 @contextmanager
 def warning_list() -> Iterator[list[str]]:
-    """The list that :func:`listening` fills. An inner one joins the outer."""
-    outer = _heard.get()
-    heard = [] if outer is None else outer
-    token = _heard.set(heard)
+    """The list that :func:`capturing_warnings` fills. An inner one joins the outer."""
+    outer = _captured.get()
+    captured = [] if outer is None else outer
+    token = _captured.set(captured)
     try:
-        yield heard
+        yield captured
     finally:
-        _heard.reset(token)
+        _captured.reset(token)
 
 
 @contextmanager
@@ -95,8 +95,8 @@ def capturing_warnings() -> Iterator[None]:
             warnings.simplefilter("always", GpuccpWarning)
             yield
     finally:
-        with warning_list() as heard:
+        with warning_list() as captured:
             for warning in caught:
-                if str(warning.message) not in heard:
-                    heard.append(str(warning.message))
+                if str(warning.message) not in captured:
+                    captured.append(str(warning.message))
                     warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)

@@ -11,7 +11,7 @@ from test_velocity import CONVERTED, DZ, T_PP, T_PS, VP, VP_RMS, VS, assert_laye
 import gpuccp
 from gpuccp import GpuccpError, GpuccpWarning, Grid, VelocityModel
 from gpuccp.earth.lateral import require_near
-from gpuccp.earth.model import earth_of, read_model
+from gpuccp.earth.model import earth_of, model_for, read_earth
 from gpuccp.earth.readers.table_places import Numbering
 
 FOOT = 0.3048
@@ -207,9 +207,9 @@ def test_cdps_are_found_on_an_image_and_in_its_file():
             header[segyio.TraceField.CDP] = 1000 - 2 * number
     numbering = Numbering(image.grid, Path("stack.sgy"))
     with pytest.raises(GpuccpError, match="CMP 2 is not on"):
-        read_model(Path("v.csv"), numbering)
+        read_earth(Path("v.csv"), numbering, None, None)
     Path("v.csv").write_text("CDP,t0,vp,vs\n998,0.6,3000,1500\n988,1.2,3600,1800")
-    assert_placed(read_model(Path("v.csv"), numbering), places)
+    assert_placed(model_for(read_earth(Path("v.csv"), numbering, None, None)), places)
 
 
 def test_cdps_count_the_bins_of_a_3d_grid():

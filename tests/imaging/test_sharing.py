@@ -21,7 +21,7 @@ from gpuccp.earth.model import earth_of
 from gpuccp.earth.reflectors import Reflectors
 from gpuccp.earth.station_depths import SurveyModel
 from gpuccp.execution.machine import Machine
-from gpuccp.imaging.ccp.bin_sharing import Footprint, best_bin
+from gpuccp.imaging.ccp.bin_sharing import BinShape, best_bin
 from gpuccp.imaging.ccp.rules import CcpRules
 from gpuccp.imaging.ccp.stack import run_stack
 from gpuccp.survey.grid.fitting import GridRequest
@@ -102,7 +102,7 @@ def test_ties_on_the_circle_are_inside_and_on_a_wide_bin_go_up(backend):
 
 
 @pytest.mark.parametrize("instructions", instruction_sets())
-@pytest.mark.parametrize("footprint", [Footprint(60), Footprint(bin_width=110)])
+@pytest.mark.parametrize("footprint", [BinShape(60), BinShape(bin_width=110)])
 def test_threads_and_instruction_set_do_not_matter(instructions, footprint):
     survey, rules = (
         scattered(80, 200, size=500, at=UTM),

@@ -46,7 +46,7 @@ def test_a_shift_between_samples_is_made_and_measured():
     np.testing.assert_allclose(earlier, ricker(TIMES - 0.5 + 7.3 * DT), atol=1e-5)
     lags = np.arange(-20, 21)
     correlate = correlation.Correlator(2 * np.pi * np.fft.rfftfreq(500), lags)
-    peak = correlation.summit(correlate(np.fft.rfft(trace)[None], np.fft.rfft(earlier)[None]))
+    peak = correlation.peak_index(correlate(np.fft.rfft(trace)[None], np.fft.rfft(earlier)[None]))
     assert lags[0] + peak == pytest.approx(7.3, abs=0.02)
 
 

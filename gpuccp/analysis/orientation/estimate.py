@@ -1,4 +1,4 @@
-"""The public function: its arguments, and the result that it makes of each receiver's answer."""
+"""``orient``: each sensor's azimuth, from the polarisation of its first arrivals."""
 
 from collections import Counter
 from pathlib import Path

@@ -194,7 +194,7 @@ def _dead_channel(arrivals: np.ndarray, weights: np.ndarray, misfit: float) -> S
 
 
 def _signs(arrivals: np.ndarray, period: float, reference_sign: int) -> dict[str, np.ndarray]:
-    """By each witness, in order of trust: 1 where the main lobe points away from the source, -1 toward it, or 0.
+    """By each reference, in order of trust: 1 where the main lobe points away from the source, -1 toward it, or 0.
 
     Compression moves the ground away from the source: and upward, unless the wave comes from above.
     """
@@ -214,11 +214,11 @@ def _fits_better(misfit: float, other: float, count: int, margin: float) -> bool
 
 def _better_side(first: _Fit, second: _Fit, weights: np.ndarray, signs: dict[str, np.ndarray]) -> _Fit | None:
     """None if the bearings cannot tell. Where they are at right angles only the signs can, and on a line nothing."""
-    witness = next(own for own in signs.values() if np.mean(own != 0) >= _LEAST_TURNOUT)
-    voters = witness != 0
+    reference_signs = next(own for own in signs.values() if np.mean(own != 0) >= _LEAST_TURNOUT)
+    voters = reference_signs != 0
 
     def signed_misfit(fit: _Fit) -> float:
-        return 1 - abs(np.average((witness * np.cos(fit.residuals))[voters], weights=weights[voters]))
+        return 1 - abs(np.average((reference_signs * np.cos(fit.residuals))[voters], weights=weights[voters]))
 
     for better, worse in ((first, second), (second, first)):
         if _fits_better(better.misfit, worse.misfit, len(weights), _AXIS_MARGIN):
@@ -253,12 +253,12 @@ def reconciled(answers: list[SensorSolution], positions: np.ndarray) -> list[Sen
 
     Either its own reference is wired in reverse, or it has none and the source's main lobe is a dilatation.
     """
-    witnesses = np.flatnonzero([answer.settled_by in _REVERSED for answer in answers])
-    if len(witnesses) < _FEWEST:
+    referenced = np.flatnonzero([answer.settled_by in _REVERSED for answer in answers])
+    if len(referenced) < _FEWEST:
         return answers
     lobes = np.array([answer.lobes for answer in answers])
-    nearest = KDTree(positions[witnesses]).query(positions, min(_NEIGHBOURS, len(witnesses)))[1]
-    usual = lobes[witnesses][nearest].mean(axis=1)
+    nearest = KDTree(positions[referenced]).query(positions, min(_NEIGHBOURS, len(referenced)))[1]
+    usual = lobes[referenced][nearest].mean(axis=1)
     is_odd = lobes * usual <= -_CONSENSUS
     return [_turned(answer) if odd else answer for answer, odd in zip(answers, is_odd, strict=True)]
 

@@ -6,12 +6,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ... import defaults
+from ...compute.arrays import evenly_spaced
 from ...defaults import Polarity
 from ...earth.layers import Column
 from ...io.headers import COMPONENTS, is_live
 from ...survey.flow import Flow, headers_at
 from ...survey.trace_editing import TraceAmplitudes, find_trace_edits
-from ...wording import flag, flag_value
+from ...wording import flag, flag_value, significant
 from .diagnosis import Diagnosis, diagnose
 
 Value = TypeVar("Value")
@@ -32,7 +33,7 @@ _MUTE_POINTS = 5
 #: window with it, so it calls for a shorter one.
 _AGC_PERIODS, _AGC_PERIODS_IN_ROLL = 9, 7
 _WORTH_GAIN = 0.5  # a power of time
-_REIGNS, _VANISHES = 4.0, 0.7  # amplitudes at near offsets, beside those at the usual one
+_ROLL_DOMINATES, _SIGNAL_FADES = 4.0, 0.7  # amplitudes at near offsets, beside those at the usual one
 _MOST_DROPPED = 0.15  # of the traces
 _TIGHT_STRETCH = 30.0  # per cent
 
@@ -73,10 +74,6 @@ class Advice:
         }
 
 
-def _rounded(value: float, digits: int = 2) -> float:
-    return float(f"{value:.{digits}g}")
-
-
 def advise(flow: Flow, column: Column | None) -> Advice:
     """Every trace is read once, for the wild ones; the rest goes by a bounded sample.
 
@@ -113,7 +110,7 @@ def _polarity(found: Diagnosis, flow: Flow) -> Suggestion[Polarity]:
             f"The two sides of the spread have {sign} in {polarity_check.pairs} pairs of traces at equal offsets, by "
             f"{polarity_check.margin:.0f} standard deviations of chance.",
         )
-    headers = headers_at(flow, np.unique(np.linspace(0, len(flow) - 1, _LABEL_PROBES).astype(int)))
+    headers = headers_at(flow, evenly_spaced(len(flow), _LABEL_PROBES))
     codes = headers["code"][is_live(headers)]
     if len(codes) and (codes == COMPONENTS["inline"]).all():
         return Suggestion("inline", "The data could not tell, but the traces are labelled as the inline component.")
@@ -141,7 +138,7 @@ def _bandpass(found: Diagnosis, nyquist: float) -> Suggestion[_CornerValues | No
     lowest = low / _LOW_TAPER
     if not (hum or found.roll is not None or spectra.noise_outside(lowest, highest) > _WORTH_FILTERING):
         return Suggestion(None, f"{reason}, and there is little noise outside that band.")
-    return Suggestion((_rounded(lowest), _rounded(low), _rounded(high), _rounded(highest)), f"{reason}.")
+    return Suggestion((significant(lowest), significant(low), significant(high), significant(highest)), f"{reason}.")
 
 
 def _period(found: Diagnosis) -> float:
@@ -156,8 +153,8 @@ def _mute(found: Diagnosis, longest: float) -> Suggestion[_MutePairs | None]:
     offsets = np.linspace(0, longest, _MUTE_POINTS)
     times = found.first.at(offsets) + _MUTE_PERIODS * _period(found)
     return Suggestion(
-        tuple((_rounded(offset, 3), _rounded(time, 3)) for offset, time in zip(offsets, times, strict=True)),
-        f"First arrivals cross the spread at about {_rounded(found.first.velocity):g} m/s, and the mute ends "
+        tuple((significant(offset, 3), significant(time, 3)) for offset, time in zip(offsets, times, strict=True)),
+        f"First arrivals cross the spread at about {significant(found.first.velocity):g} m/s, and the mute ends "
         f"{_MUTE_PERIODS:g} periods after their peak.",
     )
 
@@ -171,7 +168,7 @@ def _agc(found: Diagnosis, length: float) -> Suggestion[float | None]:
         return Suggestion(None, "The records show no direct waves or ground roll, so their amplitudes are kept.")
     period = _period(found)
     periods = _AGC_PERIODS if found.roll is None else _AGC_PERIODS_IN_ROLL
-    window = _rounded(min(periods * period, length / 2))
+    window = significant(min(periods * period, length / 2))
     return Suggestion(
         window, f"{cause}; a window of {window / period:.0f} periods evens that out and spares the wavelet."
     )
@@ -182,15 +179,15 @@ def _offsets(found: Diagnosis, longest: float) -> Suggestion[tuple[float, float]
     if records is None or spectra is None or not found.is_raw:
         return Suggestion(None, "Nothing speaks against any offset.")
     strength = np.sqrt(records.by_class((records.data**2).mean(axis=1)))
-    is_drowned = (strength > _REIGNS * np.median(strength)) & (found.roll is not None)
-    is_faint = spectra.by_class < _VANISHES**2 * np.median(spectra.by_class)
+    is_drowned = (strength > _ROLL_DOMINATES * np.median(strength)) & (found.roll is not None)
+    is_faint = spectra.by_class < _SIGNAL_FADES**2 * np.median(spectra.by_class)
     dropped = min(int(np.argmin(is_drowned | is_faint)), int(_MOST_DROPPED * len(strength)))
     if not dropped:
         return Suggestion(None, "The nearest offsets hold converted waves, and ground roll does not drown them.")
-    shortest = _rounded(records.class_offsets[dropped - 1 : dropped + 1].mean())
+    shortest = significant(records.class_offsets[dropped - 1 : dropped + 1].mean())
     cause = "ground roll drowns the converted waves" if is_drowned[0] else "the converted waves fade away"
     step = 10 ** np.floor(np.log10(longest) - 2)
-    return Suggestion((shortest, _rounded(longest + step, 3)), f"Within {shortest:g} m of the shot, {cause}.")
+    return Suggestion((shortest, significant(longest + step, 3)), f"Within {shortest:g} m of the shot, {cause}.")
 
 
 def _stretch_mute(found: Diagnosis) -> Suggestion[float]:

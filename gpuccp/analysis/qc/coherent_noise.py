@@ -69,7 +69,7 @@ def pick_events(records: TraceSample, frequency: float) -> list[EnvelopePeaks]:
 
 def first_arrivals(events: list[EnvelopePeaks], period: float, column: Column | None) -> FirstArrivals | None:
     """None if the earliest events are reflections, as they are in records that were muted or modelled."""
-    events = _heard_first(events, period)
+    events = _from_first_arrival(events, period)
     offsets, times = np.array([one.offset for one in events]), np.array([one.times[0] for one in events])
     if len(np.unique(offsets)) < _FEWEST_PICKS:
         return None
@@ -87,7 +87,7 @@ def first_arrivals(events: list[EnvelopePeaks], period: float, column: Column | 
     return FirstArrivals(offsets, _steadied(offsets, times, line), 1 / line.slope)
 
 
-def _heard_first(events: list[EnvelopePeaks], period: float) -> list[EnvelopePeaks]:
+def _from_first_arrival(events: list[EnvelopePeaks], period: float) -> list[EnvelopePeaks]:
     """Each from its first arrival on, but for the classes in which noise hid that.
 
     A first arrival's time over its offset never grows with the offset, so a pick for which it does is a later event.

@@ -35,11 +35,8 @@ class Diagnosis:
 
 
 def diagnose(flow: Flow, edits: TraceEdits, column: Column | None) -> Diagnosis:
-    """This reads a bounded sample of the traces that are not among ``faults``."""
-    spread = flow.whole.geometry.spread
-    azimuth = spread.receiver_azimuth
-    if azimuth is None or spread.is_2d:
-        azimuth = spread.long_axis
+    """This reads a bounded sample of the traces that the ``edits`` leave."""
+    azimuth = flow.whole.geometry.spread.inline_azimuth
     sound = replace(flow.then(Despike(edits)), frame=flow.whole)  # whose geometry is measured already
     polarity_check = check_polarity(sound, azimuth, min(_MOST_PAIRS, max(_MOST_VALUES // flow.samples, 1)))
     records = TraceSample.of(sound)

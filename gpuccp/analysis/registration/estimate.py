@@ -6,6 +6,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...compute.arrays import as_pair
 from ...compute.budget import SCIPY_BYTES
 from ...earth.lateral import Earth, require_near
 from ...earth.model import ModelLike, as_earth, model_for
@@ -15,11 +16,10 @@ from ...imaging.blockwise import ImageStorage
 from ...imaging.provenance import Provenance
 from ...imaging.volume import Volume, provenance_of
 from ...io.output import PathLike
-from ...survey.grid.bins import as_pair, bin_positions
+from ...survey.grid.bins import bin_positions
 from ...survey.grid.from_stack import as_line_bytes
 from .image_pair import ImagePair
-from .outputs import ratio_image, tied_earth, tied_image
-from .result import POOR, Parts, Registration
+from .result import POOR, Registration, RegistrationOutputs, ratio_image, tied_earth, tied_image
 from .search import FoundWarp, WarpSearch
 
 _OFTEN_AT_LIMITS = 0.2
@@ -61,8 +61,8 @@ def register(
     """
     runner, bounds, line_bytes = Machine(**machine), _bounds(ratio_bounds), as_line_bytes(like_bytes)
     earth = _starting_earth(ps, model)
-    room = ImageStorage(runner.budget.less(SCIPY_BYTES).split(_IMAGES_HELD))
-    pair = ImagePair.of(ps, pp, line_bytes, room)
+    storage = ImageStorage(runner.budget.less(SCIPY_BYTES).split(_IMAGES_HELD))
+    pair = ImagePair.of(ps, pp, line_bytes, storage)
     require_near(
         earth, bin_positions(pair.grid, [(0, 0), (0, pair.grid.shape[1]), (pair.grid.shape[0], 0), pair.grid.shape])
     )
@@ -76,8 +76,8 @@ def register(
         )
     tied = tied_earth(earth, warp, pair.grid.centres().reshape(-1, 2)[warp.nodes.bins])
     origin = replace(_origin(pair, earth), earth=tied, memory=runner.memory)
-    images = tied_image(pair, warp, origin, room), ratio_image(pair, warp, origin, room)
-    return _summed_up(found, Parts(pair, found, *images, model_for(tied)))
+    images = tied_image(pair, warp, origin, storage), ratio_image(pair, warp, origin, storage)
+    return _summed_up(found, RegistrationOutputs(pair, found, *images, model_for(tied)))
 
 
 def _bounds(given: ArrayLike | None) -> tuple[float, float] | None:
@@ -106,7 +106,7 @@ def _origin(pair: ImagePair, earth: Earth) -> Provenance:
     return Provenance("tied P-S image", notes, inputs, units=ps.units)
 
 
-def _summed_up(found: FoundWarp, parts: Parts) -> Registration:
+def _summed_up(found: FoundWarp, parts: RegistrationOutputs) -> Registration:
     """Means over the nodes with data, from the seabed down, where both records have samples."""
     warp, ps_axis, pp_axis = found.warp, parts.pair.ps.axis, parts.pair.pp.axis
     bins = warp.nodes.bins[warp.nodes.with_data]

@@ -61,13 +61,13 @@ class ImagePair:
 
     @classmethod
     def of(
-        cls, ps: Volume | PathLike, pp: Volume | PathLike, line_bytes: LineBytes | None, room: ImageStorage
+        cls, ps: Volume | PathLike, pp: Volume | PathLike, line_bytes: LineBytes | None, storage: ImageStorage
     ) -> "ImagePair":
         ps_name, pp_name = (
             f"the {wave} image" if isinstance(given, Volume) else str(given)
             for wave, given in (("P-S", ps), ("P-P", pp))
         )
-        ps_image, pp_image = _images(_opened(ps, "ps", ps_name), _opened(pp, "pp", pp_name), line_bytes, room)
+        ps_image, pp_image = _images(_opened(ps, "ps", ps_name), _opened(pp, "pp", pp_name), line_bytes, storage)
         grid, ps_bins, pp_bins = _shared_bins(f"{ps_name} and {pp_name}", ps_image.grid, pp_image.grid)
         sides = PairedImage(ps_name, ps_image, ps_bins), PairedImage(pp_name, pp_image, pp_bins)
         pair = cls(*sides, grid, sides[0].is_live() & sides[1].is_live())
@@ -89,20 +89,20 @@ def _opened(given: Volume | PathLike, domain: Domain, name: str) -> Volume | Sta
 
 
 def _images(
-    ps: Volume | StackedFile, pp: Volume | StackedFile, line_bytes: LineBytes | None, room: ImageStorage
+    ps: Volume | StackedFile, pp: Volume | StackedFile, line_bytes: LineBytes | None, storage: ImageStorage
 ) -> tuple[Volume, Volume]:
     def read(one: Volume | StackedFile, other: Volume | StackedFile) -> Volume:
         if isinstance(one, Volume):
             return one
         if one.has_coordinates:
-            return one.read(_bytes_for(one, line_bytes), room)
+            return one.read(_bytes_for(one, line_bytes), storage)
         if isinstance(other, StackedFile) and not other.has_coordinates:
             raise GpuccpError(
                 f"{one.file.path} and {other.file.path}: neither has coordinates, so their bins have no places. "
                 "Put CDP X and Y in bytes 181 and 185 of one."
             )
         grid = other.grid if isinstance(other, Volume) else other.like(_bytes_for(other, line_bytes)).grid
-        return one.read_by_numbers(grid, _bytes_for(one, line_bytes), room)
+        return one.read_by_numbers(grid, _bytes_for(one, line_bytes), storage)
 
     return read(ps, pp), read(pp, ps)
 

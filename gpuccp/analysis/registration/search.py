@@ -1,4 +1,4 @@
-"""Finding the warp: a wide search, a narrow one, and refinement, each smoothed sideways before the next."""
+"""Finding the warp: a wide search, a narrow one, and refinement, each smoothed laterally before the next."""
 
 import math
 from collections.abc import Callable
@@ -19,17 +19,17 @@ from .warp import Nodes, Warp
 _WIDEST = 0.25  # of the record's length: the largest shift that is looked for
 _NARROW = 2 * PERIOD
 _REFINEMENTS = 3
-_FEW_TRACES = 5  # for a first search: across more, a sideways change that the model lacks would blur the match
+_FEW_TRACES = 5  # for a first search: across more, a lateral change that the model lacks would blur the match
 _MORE_TRACES = 9
 _STAGES = 4 + _REFINEMENTS
 _PROBES = 8
 _FEWEST_INTERVALS = 3
-_DECOYS = 16
+_SURROGATES = 16
 _DECOY_PROBES = 3
-_LEAST_SIGNIFICANCE = 3  # standard deviations above the decoys' scores
+_LEAST_SIGNIFICANCE = 3  # standard deviations above the surrogates' scores
 _LEAST_WITHOUT_PHASE = 4.5  # if the phase between the tied events wanders, as it does between unrelated ones
 _STEADY_PHASE = 0.55
-_PLAIN_LIKENESS = 0.7  # of the envelopes. A few events can be this alike without standing out from decoys.
+_PLAIN_LIKENESS = 0.7  # of the envelopes. A few events can be this alike without standing out from surrogates.
 
 
 class FoundWarp(NamedTuple):
@@ -136,21 +136,21 @@ class WarpSearch:
         self._adopt(self._each_node(lambda _, traces: small_shifts(traces, phase)))
 
     def _significance(self, reach: int) -> float:
-        """Warping makes any two images look alike. So the match is set against that of decoys.
+        """Warping makes any two images look alike. So the match is set against that of surrogates.
 
-        A decoy is the P-S image upside down and rolled: as busy, but unrelated. One trace stands for each
+        A surrogate is the P-S image upside down and rolled: as busy, but unrelated. One trace stands for each
         place, since several would favour any image that has the same dips.
         """
         scores = []
         for node in self._nodes.probes(_DECOY_PROBES):
             traces = TracePair(*map(supertrace, self._traces(node, _FEW_TRACES)))
             limits = self._warp.slope_limits(node)
-            versions = [traces.ps, *(_decoy(traces.ps, number / _DECOYS) for number in range(_DECOYS))]
+            versions = [traces.ps, *(_surrogate(traces.ps, number / _SURROGATES) for number in range(_SURROGATES))]
             scores.append([best_path(TracePair(traces.pp, ps), reach, limits).score for ps in versions])
-        real, decoys = np.hsplit(np.array(scores), [1])
-        # Chance is more alike from place to place than the decoys are, but not wholly alike.
-        spread = np.sqrt(decoys.mean(axis=0).std(ddof=1) * decoys.std(axis=1, ddof=1).mean())
-        return float((real.mean() - decoys.mean()) / (spread + 1e-9))
+        real, surrogates = np.hsplit(np.array(scores), [1])
+        # Chance is more alike from place to place than the surrogates are, but not wholly alike.
+        spread = np.sqrt(surrogates.mean(axis=0).std(ddof=1) * surrogates.std(axis=1, ddof=1).mean())
+        return float((real.mean() - surrogates.mean()) / (spread + 1e-9))
 
     def _require_related(self, significance: float, steadiness: float) -> None:
         needed = _LEAST_SIGNIFICANCE if steadiness >= _STEADY_PHASE else _LEAST_WITHOUT_PHASE
@@ -182,11 +182,11 @@ class WarpSearch:
         return FoundWarp(self._warp, qualities, uncertainties, self._band.frequency, significance)
 
 
-def _decoy(analytic: np.ndarray, share: float) -> np.ndarray:
+def _surrogate(analytic: np.ndarray, share: float) -> np.ndarray:
     """Only the live part is turned over, so that it overlaps the other image as much as before."""
     power = (np.abs(analytic) ** 2).mean(axis=0)
     live = np.flatnonzero(power >= 1e-3 * power.max())
     span = slice(live[0], live[-1] + 1)
-    decoy = analytic.copy()
-    decoy[:, span] = np.roll(analytic[:, span][:, ::-1].conj(), int(share * (live[-1] - live[0])), axis=1)
-    return decoy
+    surrogate = analytic.copy()
+    surrogate[:, span] = np.roll(analytic[:, span][:, ::-1].conj(), int(share * (live[-1] - live[0])), axis=1)
+    return surrogate

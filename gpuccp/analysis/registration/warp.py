@@ -21,7 +21,7 @@ _OUTLIER = 0.03  # a node's lag over its S time, against the median of its neigh
 
 _LARGEST_FACTOR = 1.6  # on the model's Vp/Vs, either way
 _LEAST_RATIO = 1.2  # a little over the least that an elastic solid can have
-_AT_A_LIMIT = 0.003  # sideways smoothing leaves a factor that was clipped about this near
+_AT_A_LIMIT = 0.003  # lateral smoothing leaves a factor that was clipped about this near
 _FAR_BELOW = 100.0  # s: the last interval's factor goes on
 
 
@@ -163,7 +163,7 @@ class Warp:
         return (least[node] - factors) * share, (most[node] - factors) * share
 
     def with_factors(self, factors: np.ndarray, weights: np.ndarray, *, is_rough: bool) -> "Warp":
-        """Each node's own, smoothed sideways as the averages down to each knot, and held within the bounds."""
+        """Each node's own, smoothed laterally as the averages down to each knot, and held within the bounds."""
         below = self.s_times[:, 1:]
         lags = below * self.nodes.smoothed(_lags(factors, self.s_times)[:, 1:] / below, weights, is_rough=is_rough)
         smooth = 1 + np.diff(lags, prepend=0) / np.diff(self.s_times)

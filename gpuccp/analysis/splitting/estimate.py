@@ -1,27 +1,27 @@
-"""The public function: its arguments, and the result that it makes of each place's windows."""
+"""``splitting``: fast directions and delays, found by layer stripping to leave the least transverse energy."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import defaults
+from ...compute.arrays import as_numbers
 from ...compute.budget import LEAST_MEMORY
 from ...defaults import Nmo
 from ...doctor.gpu_trial import checked_machine
 from ...earth.model import ModelLike, as_earth_if_any
 from ...errors import GpuccpError, require_lengths, require_positive, warn
-from ...execution.machine import LocalKeywords, Machine, machine_keywords
+from ...execution.machine import LocalKeywords, Machine, machine_keywords, stage_counter
 from ...imaging.ccp.rules import CcpRules
 from ...imaging.elevations import survey_model_for
 from ...imaging.places import At, places_at
 from ...imaging.time_axis import TimeAxis
 from ...io.tables.splitting import LONGEST_DELAY
 from ...survey.flow import Flow
-from ...survey.grid.bins import as_numbers
 from ...survey.reading import SurveyLike
 from ...survey.steps.conditioning import Conditioner
 from ...survey.steps.splitting import Unsplitting
@@ -96,11 +96,7 @@ def splitting(
     windows = _windows(flow, record, window)
     interval = flow.geometry.spread.interval_or(flow.geometry.radius / _RADIUS**2)
     points = None if at is None else np.unique(places_at(flow, at), axis=0)
-    stages, total = count(1), (len(windows) + 1) * (1 if points is None else len(points))
-
-    def advance() -> None:
-        if runner.progress:
-            runner.progress(next(stages), total)
+    advance = stage_counter(runner.progress, (len(windows) + 1) * (1 if points is None else len(points)))
 
     passes, most_bins = _share_memory(runner, flow, max(axis.samples for axis in windows))
     stripper = Stripper(

@@ -14,7 +14,7 @@ from ...imaging.time_axis import TimeAxis
 from ...io.tables.splitting import SplitLayer
 from ...survey.components.horizontals import unsplit
 from ...survey.flow import Flow
-from .measurement import Finding, measure_splitting
+from .measurement import SplittingMeasurement, measure_splitting
 from .result import PlaceAnalysis, SplittingWindow
 from .sectors import SECTORS, SectorStacker, as_one_bin, coarse_grid
 
@@ -42,7 +42,7 @@ class Stripper:
         stripped = flow
         for axis in self.windows:
             if len(layers) < len(windows):
-                finding = Finding("undecided", "a window above it is undecided. Leave that one out")
+                finding = SplittingMeasurement("undecided", "a window above it is undecided. Leave that one out")
             else:
                 finding = measure_splitting(
                     stripped, SectorStacker(self.rules, grid, axis, longest, self.machine), self.max_delay
@@ -60,7 +60,7 @@ class Stripper:
         self.advance()
         return PlaceAnalysis(windows, layers, shown.times, before, after)
 
-    def _layer(self, finding: Finding, place: Place, top: float, longest_offset: float) -> SplitLayer:
+    def _layer(self, finding: SplittingMeasurement, place: Place, top: float, longest_offset: float) -> SplitLayer:
         onset, velocity = self._moveout(top, place, longest_offset)
         if finding.azimuth is None or finding.delay is None:
             return SplitLayer(place, 0.0, 0.0, onset, velocity)

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import EmptyOutput
 from ...survey.flow import Flow
 from .misfit import Misfit, Trial
-from .sectors import SectorStacker, Sums, as_one_bin
+from .sectors import SectorStacker, SectorSums, as_one_bin
 
 SplittingVerdict = Literal["split", "no splitting", "undecided"]
 
@@ -28,7 +28,7 @@ _LEAST_AZIMUTH_ERROR, _LEAST_LAG_ERROR = 0.1, 0.02
 
 
 @dataclass(frozen=True)
-class Finding:
+class SplittingMeasurement:
     """In degrees and seconds. Only splitting has numbers."""
 
     verdict: SplittingVerdict
@@ -41,13 +41,13 @@ class Finding:
     skew: float | None = None
 
 
-_TOO_WEAK = Finding(
+_TOO_WEAK = SplittingMeasurement(
     "undecided",
     "it may be split, but the noise hides how. Use more traces, `bandpass`, or a `window` on the reflections",
 )
 
 
-def measure_splitting(flow: Flow, stacker: SectorStacker, max_delay: float) -> Finding:
+def measure_splitting(flow: Flow, stacker: SectorStacker, max_delay: float) -> SplittingMeasurement:
     """Small bins keep dipping events. If they show nothing, one large bin may yet lift flat ones out of the noise."""
     finding = _measure_in_bins(flow, stacker, max_delay)
     if finding.verdict == "split" or stacker.grid.shape == (1, 1):
@@ -56,11 +56,13 @@ def measure_splitting(flow: Flow, stacker: SectorStacker, max_delay: float) -> F
     return finding if in_one_bin.verdict == "no splitting" else in_one_bin
 
 
-def _measure_in_bins(flow: Flow, stacker: SectorStacker, max_delay: float) -> Finding:
+def _measure_in_bins(flow: Flow, stacker: SectorStacker, max_delay: float) -> SplittingMeasurement:
     try:
         early = stacker.sums(flow)
     except EmptyOutput:
-        return Finding("undecided", "no trace is live in it. Choose other times, or check the velocities and the mutes")
+        return SplittingMeasurement(
+            "undecided", "no trace is live in it. Choose other times, or check the velocities and the mutes"
+        )
     azimuths, dt = stacker.azimuths(flow, early), stacker.axis.dt
     has_moveout = stacker.rules.nmo != "none"
     longest = min(max_delay / dt * (_MOST_STRETCH if has_moveout else 1), stacker.axis.samples / 2)
@@ -83,17 +85,19 @@ def _measure_in_bins(flow: Flow, stacker: SectorStacker, max_delay: float) -> Fi
     lag = rough.lag + best.lag / stretch
     if lag * dt >= max_delay or rough.lag >= longest:
         reach = min(max_delay, longest * dt)
-        return Finding("undecided", f"the delay is over {reach:g} s. Raise `max_delay`, or lengthen the `window`")
+        return SplittingMeasurement(
+            "undecided", f"the delay is over {reach:g} s. Raise `max_delay`, or lengthen the `window`"
+        )
 
     errors = second.errors(best, with_skew=with_skew)
     error = np.degrees(errors.fast)
     if is_one_azimuth and error > _LARGEST_ERROR_OF_ONE:
-        return Finding(
+        return SplittingMeasurement(
             "undecided", "its one azimuth is too near the fast or the slow direction for this noise. Add more"
         )
     if error > _LARGEST_ERROR or errors.lag > lag:
         return _TOO_WEAK
-    return Finding(
+    return SplittingMeasurement(
         "split",
         "",
         azimuth=float(np.degrees(best.fast)),
@@ -116,16 +120,16 @@ def _fitted(misfit: Misfit) -> tuple[Trial, bool]:
     return straight, False
 
 
-def _is_one_azimuth(sums: Sums, azimuths: np.ndarray) -> bool:
+def _is_one_azimuth(sums: SectorSums, azimuths: np.ndarray) -> bool:
     return bool(abs(np.average(np.exp(4j * azimuths), weights=sums.fold.sum(axis=1))) > _ONE_AZIMUTH)
 
 
-def _without_splitting(is_one_azimuth: bool, skew: float) -> Finding:
+def _without_splitting(is_one_azimuth: bool, skew: float) -> SplittingMeasurement:
     if is_one_azimuth:
-        return Finding(
+        return SplittingMeasurement(
             "undecided",
             "it has one azimuth (or two at right angles), with no split wave on the transverse. The rock may be "
             "isotropic, or the azimuth along its fast or slow direction. Add other azimuths",
         )
     reason = "the transverse holds no split wave above its noise"
-    return Finding("no splitting", reason, skew=float(np.degrees(skew)) if skew else None)
+    return SplittingMeasurement("no splitting", reason, skew=float(np.degrees(skew)) if skew else None)

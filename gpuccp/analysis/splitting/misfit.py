@@ -14,7 +14,7 @@ import numpy as np
 
 from ...signal.correlation import padded_length
 from ...signal.spectrum import power_of
-from .sectors import Sums
+from .sectors import SectorSums
 
 _BLOCK_SAMPLES = 1 << 14
 _TAPER = 0.05  # of the window, at each end
@@ -71,8 +71,8 @@ def _harmonics(directions: np.ndarray) -> np.ndarray:
 class Misfit:
     """The fast wave is taken from ``early``, and the slow one from ``late``. Lags run from ``least`` to ``most``."""
 
-    early: Sums
-    late: Sums
+    early: SectorSums
+    late: SectorSums
     azimuths: np.ndarray
     least: float
     most: float

@@ -12,7 +12,7 @@ from ...io.tables.splitting import SplitLayer, SplittingRow, splitting_table_tex
 from ...survey.components.horizontals import unsplit, with_both_horizontals, with_partner
 from ...survey.flow import Flow
 from ...survey.reading import SurveyLike, as_flow, read
-from ...survey.steps.rotation import Horizontal, chooser_in
+from ...survey.steps.rotation import Horizontal, rotation_in
 from ...survey.survey import Survey, survey_for
 from .measurement import SplittingVerdict
 
@@ -93,7 +93,7 @@ def horizontals_of(survey: SurveyLike, transverse: SurveyLike | None, component:
         paths = as_paths(survey, name="survey", wanted="a Survey, a path or a list of paths")
         survey = read(paths, component="transverse" if component == "transverse" else "radial")
     flow = with_both_horizontals(as_flow(survey))
-    chooser = chooser_in(flow.steps)
+    chooser = rotation_in(flow.steps)
     if chooser is not None and component not in (None, chooser.component):
         raise GpuccpError(f"{flow.name}: was read as {chooser.component}. Read it with component={component!r}.")
     return flow

@@ -18,7 +18,7 @@ from ...io.headers import azimuths_of
 from ...survey.flow import Flow
 from ...survey.grid.bins import Grid
 from ...survey.pieces import Piece, Step
-from ...survey.steps.rotation import giving
+from ...survey.steps.rotation import with_component
 
 #: Over half a turn: opposite azimuths have the same radial and the same transverse.
 SECTORS = 18
@@ -26,7 +26,7 @@ _WIDTH = np.pi / SECTORS
 _GROWTH = 1.1  # of the bins, until there are few enough
 
 
-class Sums(NamedTuple):
+class SectorSums(NamedTuple):
     """Each is (bins x sectors, samples)."""
 
     radial: np.ndarray
@@ -89,17 +89,17 @@ class SectorStacker:
     longest_offset: float
     machine: Machine
 
-    def sums(self, flow: Flow, advance: float = 0.0) -> Sums:
+    def sums(self, flow: Flow, advance: float = 0.0) -> SectorSums:
         """Of traces that are made earlier by ``advance`` seconds, before moveout."""
         flow = replace(flow.then(_Advance(advance)), sample_limit=flow.largest_sample)
-        radial, fold = self._sum(replace(flow, steps=giving("radial", flow.steps)))
+        radial, fold = self._sum(replace(flow, steps=with_component("radial", flow.steps)))
         try:
-            transverse, its_fold = self._sum(replace(flow, steps=giving("transverse", flow.steps)))
+            transverse, its_fold = self._sum(replace(flow, steps=with_component("transverse", flow.steps)))
         except EmptyOutput:  # it is exactly zero
-            return Sums(radial, np.zeros_like(radial), fold)
-        return Sums(radial, transverse, np.maximum(fold, its_fold))
+            return SectorSums(radial, np.zeros_like(radial), fold)
+        return SectorSums(radial, transverse, np.maximum(fold, its_fold))
 
-    def azimuths(self, flow: Flow, sums: Sums) -> np.ndarray:
+    def azimuths(self, flow: Flow, sums: SectorSums) -> np.ndarray:
         """The mean azimuth of each stack's traces, in radians, at the times when it is loud."""
         means = stack_attribute(flow, self._plan, _from_sector_centre, self.machine).data
         deviations = to_host(means).reshape(sums.fold.shape)

@@ -1,6 +1,5 @@
 """``statics``: its arguments, and the result that it makes of a search and of the statics that the survey had."""
 
-from itertools import count
 from pathlib import Path
 from typing import Unpack
 
@@ -10,23 +9,23 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import lsqr
 
 from ... import defaults
+from ...compute.arrays import as_pair
 from ...compute.budget import Budget
 from ...defaults import Polarity
 from ...doctor.gpu_trial import checked_machine
 from ...earth.model import ModelLike, as_earth
 from ...errors import GpuccpError, require_lengths, require_positive, warn
-from ...execution.machine import LocalKeywords, machine_keywords
+from ...execution.machine import LocalKeywords, machine_keywords, stage_counter
 from ...execution.schedule import beside_steps
 from ...imaging.ccp.rules import CcpRules
 from ...imaging.ccp.stack import stack_grid
 from ...imaging.elevations import survey_model_for
 from ...imaging.time_axis import TimeAxis
 from ...io.tables.stations import LARGEST_STATIC
-from ...signal.smoothing import filled_in
+from ...signal.interpolation import filled_in
 from ...survey.flow import Flow
 from ...survey.geometry.positions import HEADER_CHUNK
 from ...survey.geometry.stations import STATION_KINDS, StationKind
-from ...survey.grid.bins import as_pair
 from ...survey.grid.fitting import GridRequest
 from ...survey.pieces import as_array
 from ...survey.reading import SurveyLike, as_flow
@@ -97,11 +96,7 @@ def statics(
     budget = beside_steps(flow.name, flow.steps, runner.budget_on(backend).beside_scipy())
     geometry = StaticsGeometry.of(flow, _share_that_fits(flow, budget))
     azimuth = stack_grid(flow, rules, GridRequest(None, geometry.interval)).azimuth
-    stages = count(1)
-
-    def advance() -> None:
-        if runner.progress:
-            runner.progress(next(stages), STAGES)
+    advance = stage_counter(runner.progress, STAGES)
 
     traces = NmoCorrected(flow, geometry.in_use, rules, axis, azimuth, backend, budget)
     solution = StaticsSearch(traces, geometry, max_static, bin, advance).run()

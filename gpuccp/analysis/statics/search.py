@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...signal.smoothing import filled_in
+from ...signal.interpolation import filled_in
 from ...survey.geometry.stations import STATION_KINDS, StationKind
 from .gates import GatedSpectra, Gates, NmoCorrected, WhiteningFilter
 from .refinement import StationScan, SurfaceConsistentFit, scan_moveout, scan_stations
@@ -23,7 +23,7 @@ _NEIGHBOUR_BINS = (2, 12)
 _ROUNDS, _STEPS = 3, 3  # of correcting the traces anew, and of least squares in each
 _SETTLED = 0.04  # periods: a round that moves no station by this much is the last
 _GATE_REACH = 0.4  # of a gate: the longest lag at which it is correlated
-_STRAY = 1.5  # periods: a station that is nearer than this to its place is left to the gates
+_LEAST_CYCLE_SKIP = 1.5  # periods: a station that is nearer than this to its place is left to the gates
 _DOUBTFUL_WEIGHT = 0.2  # of a doubtful receiver's traces
 _LEAST_SIZE = 0.02  # periods: the RMS static that is allowed for, however small they seem
 #: Neighbours must agree this many times better than scrambled traces do, and by this many times chance more.
@@ -193,11 +193,11 @@ class StaticsSearch:
             if self._align_neighbours(stacker) < _OVER_SCRAMBLED * scrambled + _MARGIN:
                 return False
             # In noise a few stations stray beyond the gates' reach. The whole stack is a surer guide than their pairs.
-            moves = self._swept(stacker, "receiver", 2 * self._max_static).moves
-            self._statics["receiver"] += np.where(np.abs(moves) > _STRAY * self._band.period, moves, 0)
+            moves = self._scanned(stacker, "receiver", 2 * self._max_static).moves
+            self._statics["receiver"] += np.where(np.abs(moves) > _LEAST_CYCLE_SKIP * self._band.period, moves, 0)
             return True
 
-    def _swept(self, stacker: SpectralStacker, kind: StationKind, reach: float) -> StationScan:
+    def _scanned(self, stacker: SpectralStacker, kind: StationKind, reach: float) -> StationScan:
         return scan_stations(stacker, self._geometry, kind, self._with_traces(kind), self._statics[kind], reach)
 
     def _refine(self) -> bool:
@@ -215,15 +215,15 @@ class StaticsSearch:
                     self._statics, {kind: self._size(kind) for kind in STATION_KINDS}
                 )
                 if step == 1:
-                    self._mend_receivers(stacker)
+                    self._fix_receiver_skips(stacker)
                     for kind in reversed(STATION_KINDS):
-                        self._accept(kind, self._swept(stacker, kind, _GATE_REACH * spectra.gate_length))
+                        self._accept(kind, self._scanned(stacker, kind, _GATE_REACH * spectra.gate_length))
                     self._weigh(stacker)
         self._level()
         changes = np.concatenate([(self._statics[kind] - before[kind])[self._sure[kind]] for kind in STATION_KINDS])
         return bool(np.abs(changes).max(initial=0) < _SETTLED * self._band.period)
 
-    def _mend_receivers(self, stacker: SpectralStacker) -> None:
+    def _fix_receiver_skips(self, stacker: SpectralStacker) -> None:
         correlated = self._correlated(stacker, "receiver", _GATE_REACH * stacker.spectra.gate_length)
         moves = skipped_cycles(correlated, self._geometry.places["receiver"])
         self._statics["receiver"] = self._statics["receiver"] + moves

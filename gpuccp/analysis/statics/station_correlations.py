@@ -20,8 +20,8 @@ from .stations import StationTraces
 _LEAST_CORRELATION = 3.5  # times chance: a weaker correlation joins nothing
 _DOUBT_AT_LONGEST = 0.25  # of a correlation is discounted at the longest lag, since short ones are likelier
 _PAIRS_AT_A_TIME = 2048
-_MOST_MENDS = 40
-_WORTH_MENDING = 3.5  # the least gain in the correlations' sum, in units of chance
+_MOST_FIXES = 40
+_WORTH_FIXING = 3.5  # the least gain in the correlations' sum, in units of chance
 
 
 class StationCorrelations(NamedTuple):
@@ -82,7 +82,7 @@ def align_stations(correlated: StationCorrelations, places: np.ndarray) -> Align
         leader, shift = _merge_surest(votes, stations)
         steps += shift[group]
         group = leader[group]
-    _mend(correlated, steps, places)
+    _fix_cycle_skips(correlated, steps, places)
     first, second = correlated.pairs.T
     at_the_end = correlated.at(np.arange(len(first)), (steps[second] - steps[first])[:, None])
     sizes = np.bincount(group, minlength=stations)[group]
@@ -92,24 +92,24 @@ def align_stations(correlated: StationCorrelations, places: np.ndarray) -> Align
 
 
 def skipped_cycles(correlated: StationCorrelations, places: np.ndarray) -> np.ndarray:
-    """The shifts that mend stations which are already aligned, save for whole cycles."""
+    """The shifts that correct stations which are already aligned, save for whole cycles."""
     steps = np.zeros(len(places), int)
-    _mend(correlated, steps, places)
+    _fix_cycle_skips(correlated, steps, places)
     return steps * (correlated.lags[1] - correlated.lags[0])
 
 
-def _mend(correlated: StationCorrelations, steps: np.ndarray, places: np.ndarray) -> None:
+def _fix_cycle_skips(correlated: StationCorrelations, steps: np.ndarray, places: np.ndarray) -> None:
     for along in places.T:
-        _mend_along(correlated, steps, np.argsort(np.argsort(along)))
+        _fix_along(correlated, steps, np.argsort(np.argsort(along)))
 
 
-def _mend_along(correlated: StationCorrelations, steps: np.ndarray, rank: np.ndarray) -> None:
+def _fix_along(correlated: StationCorrelations, steps: np.ndarray, rank: np.ndarray) -> None:
     """Small groups have few pairs, and may have joined a cycle apart. Undo that where all the pairs say so.
 
     The trials shift all the stations beyond some rank along the line, or shift one station alone.
     """
     trials = np.arange(len(correlated.lags)) - len(correlated.lags) // 2
-    for _ in range(_MOST_MENDS):
+    for _ in range(_MOST_FIXES):
         of_cuts, of_stations = np.zeros((2, len(steps), len(trials)), np.float32)
         for start in range(0, len(correlated.pairs), _PAIRS_AT_A_TIME):
             some = np.arange(start, min(start + _PAIRS_AT_A_TIME, len(correlated.pairs)))
@@ -124,7 +124,7 @@ def _mend_along(correlated: StationCorrelations, steps: np.ndarray, rank: np.nda
         np.cumsum(of_cuts, axis=0, out=of_cuts)
         for gains in (of_cuts, of_stations):
             gains[:, np.abs(trials) < LAGS_A_PERIOD / 2] = 0  # small shifts are left to the refinement
-        if max(of_cuts.max(), of_stations.max()) < _WORTH_MENDING:
+        if max(of_cuts.max(), of_stations.max()) < _WORTH_FIXING:
             return
         if of_cuts.max() > of_stations.max():
             cut, trial = np.unravel_index(of_cuts.argmax(), of_cuts.shape)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from ...io.headers import Skip, is_live
-from ...signal.smoothing import nearest_others
+from ...signal.interpolation import nearest_others
 from ...survey.flow import Flow
 from ...survey.geometry.positions import HEADER_CHUNK
 from ...survey.geometry.stations import STATION_KINDS, StationKind, Stations, TableRows, station_spacing
@@ -15,7 +15,7 @@ from ...survey.grid.bins import unit_vectors
 from ...survey.pieces import as_array
 
 _NEAREST = 8  # neighbours: enough to step over three bad stations in a row
-_WITNESSES = 4  # neighbours whose median says what to expect at a station
+_NEIGHBOURS = 4  # neighbours whose median says what to expect at a station
 
 #: In seconds, for each station of each kind.
 StationStatics = dict[StationKind, np.ndarray]
@@ -66,7 +66,7 @@ class StationTraces:
         """Each static less the median of the nearest others."""
         if len(self) < 2:
             return np.zeros(len(self))
-        return statics - np.median(statics[nearest_others(self.positions, _WITNESSES)], axis=1)
+        return statics - np.median(statics[nearest_others(self.positions, _NEIGHBOURS)], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +102,7 @@ class StaticsGeometry:
             for kind in STATION_KINDS
         }
         spread = flow.whole.geometry.spread
-        if spread.is_2d:
-            axes = unit_vectors(spread.long_axis)[:1]
-        else:
-            axes = unit_vectors(spread.long_axis if spread.receiver_azimuth is None else spread.receiver_azimuth)
+        axes = unit_vectors(spread.inline_azimuth)[: 1 if spread.is_2d else 2]
         return cls(stations, in_use, station_spacing(flow), spread.centre, axes)
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from ...doctor.gpu_trial import checked_machine
 from ...earth.model import ModelLike, as_earth
 from ...earth.station_depths import SurveyModel
 from ...errors import GpuccpError, require_choice, require_positive, warn
-from ...execution.machine import LocalKeywords, Machine, Progress, machine_keywords
+from ...execution.machine import Machine, Progress, WorkerKeywords, machine_keywords
 from ...imaging.ccp.rules import CcpRules
 from ...imaging.ccp.stack import stack_grid
 from ...imaging.elevations import survey_model_for
@@ -34,18 +34,13 @@ from .gathers import Gatherer
 from .lateral_smoothing import SmoothedPicks, smooth_laterally
 from .picker import PlacePicker
 from .picks import Pick, Point
-from .result import Shown, VelocityAnalysis
+from .result import PlottedSpectrum, VelocityAnalysis
 
 _MOST_CYCLES = 160  # in the record: higher frequencies are mostly noise, and the spectrum's cost goes as their square
 _FEWEST_CYCLES, _FEWEST_SAMPLES = 4, 16
 _SUPERGATHER = 5  # ordinary bins along each side of a CCP gather's
 _HALF_WIDTH = 4.5  # of a CCSP supergather, in the shortest wavelengths: about a Fresnel zone
 _MOST_GIVEN_SHOWN, _MOST_SPACED_SHOWN = 24, 6  # places whose gathers are kept for the plot
-
-
-class WorkerKeywords(LocalKeywords, total=False):
-    workers: int | None
-    scheduler: Any
 
 
 @machine_keywords
@@ -82,7 +77,7 @@ def velocity(
     at
         The places, each (x, y) in metres or, on a line, x. Each is picked on its own.
     spacing
-        Instead, pick every so many metres wherever there is coverage, and smooth the picks sideways.
+        Instead, pick every so many metres wherever there is coverage, and smooth the picks laterally.
         With neither, the spacing is about ten wavelengths, or more on a large survey.
     kind
         ``"ccp"`` fits hyperbolas to CCP gathers instead, for comparison. Their events are not
@@ -179,7 +174,7 @@ def _for_all_rounds(machine: Machine, flow: Flow) -> Iterator[Machine]:
 
 def _pick(
     gatherer: Gatherer, pickers: list[PlacePicker], rounds: int, most_shown: int, progress: Progress | None
-) -> tuple[list[list[Pick]], dict[Point, Shown]]:
+) -> tuple[list[list[Pick]], dict[Point, PlottedSpectrum]]:
     """Each round's picks, and the last gathers of a few evenly spread places."""
     to_show = {pickers[n].point for n in np.linspace(0, len(pickers) - 1, most_shown).round().astype(int)}
     history, shown = [], {}
@@ -196,11 +191,11 @@ def _pick(
     return history, shown
 
 
-def _shown(picker: PlacePicker, gathers: PlaceGathers) -> Shown:
-    spectrum = gathers.spectrum(picker.is_gentle)
+def _shown(picker: PlacePicker, gathers: PlaceGathers) -> PlottedSpectrum:
+    spectrum = gathers.spectrum(picker.on_supergather)
     expected = picker.velocity(np.append(spectrum.times[spectrum.times > picker.top], spectrum.times[-1]))
     lean_copy = replace(spectrum)  # without the resampled traces
-    return Shown(lean_copy, SLOWEST_TRIAL * expected.min(), FASTEST_TRIAL * expected.max())
+    return PlottedSpectrum(lean_copy, SLOWEST_TRIAL * expected.min(), FASTEST_TRIAL * expected.max())
 
 
 def _highest_frequency(flow: Flow, times: np.ndarray) -> float:

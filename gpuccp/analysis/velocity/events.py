@@ -10,7 +10,7 @@ from .semblance import Peak, VelocitySpectrum
 
 SLOWEST_TRIAL, FASTEST_TRIAL = 0.6, 1.7  # times the velocity that formed the gather
 _TRIALS = np.exp(np.arange(np.log(SLOWEST_TRIAL), np.log(FASTEST_TRIAL), 0.016))
-_SUMMIT = 9, 9  # rows and columns within which a peak is the highest
+_PEAK_SIZE = 9, 9  # rows and columns within which a peak is the highest
 _NOISE_COLUMNS = slice(0, None, 12)
 
 #: Significance: noise gives 1 on average, and its highest peaks about 6. Those in between are worth a mention.
@@ -29,14 +29,14 @@ class PlaceGathers(NamedTuple):
     own: VelocitySpectrum
     supergather: VelocitySpectrum | None = None
 
-    def spectrum(self, is_gentle: bool) -> VelocitySpectrum:
-        return self.supergather if is_gentle and self.supergather is not None else self.own
+    def spectrum(self, on_supergather: bool) -> VelocitySpectrum:
+        return self.supergather if on_supergather and self.supergather is not None else self.own
 
 
 @dataclass(frozen=True)
 class Event:
     peak: Peak
-    is_gentle: bool  # it is measured on the supergather
+    on_supergather: bool  # it is measured on the supergather
     needed: float  # the significance that noise does not reach in that gather
 
     @property
@@ -45,30 +45,32 @@ class Event:
         return self.peak.significance / self.needed
 
     def refined(self, gathers: PlaceGathers, velocity: float) -> "Event":
-        return replace(self, peak=gathers.spectrum(self.is_gentle).refine(self.peak.t0, velocity))
+        return replace(self, peak=gathers.spectrum(self.on_supergather).refine(self.peak.t0, velocity))
 
 
 def find_events(gathers: PlaceGathers, expected: np.ndarray, top: float) -> list[Event]:
     """The likeliest first. ``expected`` is the velocity at each row's time, and nothing lies above the time ``top``."""
     velocities = expected[:, None] * _TRIALS
     own_power = gathers.own.scan(velocities)
-    power, is_gentle = own_power, np.zeros(own_power.shape, bool)
+    power, on_supergather = own_power, np.zeros(own_power.shape, bool)
     if gathers.supergather is not None:
         power = gathers.supergather.scan(velocities)
-        is_gentle = ndimage.maximum_filter(power, _SUMMIT) > _KEPT_POWER * ndimage.maximum_filter(own_power, _SUMMIT)
+        on_supergather = ndimage.maximum_filter(power, _PEAK_SIZE) > _KEPT_POWER * ndimage.maximum_filter(
+            own_power, _PEAK_SIZE
+        )
 
     ranked = []
     for gentle, values in ((True, power), (False, own_power)):
-        wanted = (is_gentle == gentle) & (gathers.own.times[:, None] > top) & (values > _WEAKEST * own_power.max())
+        wanted = (on_supergather == gentle) & (gathers.own.times[:, None] > top) & (values > _WEAKEST * own_power.max())
         if not wanted.any():
             continue
         spectrum = gathers.spectrum(gentle)
         # Neighbouring traces of a gather share some of their noise, which then stacks better than chance.
         inflation = max(spectrum.usual_significance(velocities[:, _NOISE_COLUMNS]) / _MEDIAN_OF_NOISE, 1.0)
         score = values / spectrum.fresnel_gain(_TRIALS)
-        for row, column in np.argwhere(wanted & _is_summit(score)):
+        for row, column in np.argwhere(wanted & _is_local_maximum(score)):
             peak = spectrum.measure(float(spectrum.times[row]), float(velocities[row, column]))
-            allowance = 1.0 if _towers(score, row, column) else inflation
+            allowance = 1.0 if _exceeds_background(score, row, column) else inflation
             if peak.significance > _NOTABLE * allowance:
                 likelihood = np.exp(-0.5 * (np.log(_TRIALS[column]) / _DOUBT) ** 2)
                 rank = score[row, column] * peak.significance * likelihood
@@ -76,14 +78,14 @@ def find_events(gathers: PlaceGathers, expected: np.ndarray, top: float) -> list
     return [event for _, event in sorted(ranked, key=lambda pair: -pair[0])]
 
 
-def _towers(score: np.ndarray, row: int, column: int) -> bool:
+def _exceeds_background(score: np.ndarray, row: int, column: int) -> bool:
     """In clean data, what passes for shared noise is the events themselves."""
     around = score[max(row - _BACKGROUND_ROWS, 0) : row + _BACKGROUND_ROWS + 1]
     return bool(score[row, column] > _TOWERING * np.median(around[around > 0]))
 
 
-def _is_summit(score: np.ndarray) -> np.ndarray:
+def _is_local_maximum(score: np.ndarray) -> np.ndarray:
     """At either edge, the true peak may lie beyond."""
-    is_summit = score == ndimage.maximum_filter(score, _SUMMIT)
-    is_summit[:, [0, -1]] = False
-    return is_summit
+    is_maximum = score == ndimage.maximum_filter(score, _PEAK_SIZE)
+    is_maximum[:, [0, -1]] = False
+    return is_maximum

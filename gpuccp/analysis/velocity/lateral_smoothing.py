@@ -19,8 +19,8 @@ _WIDTH = 1.3  # of the Gaussian weights
 _SAME_WAVELET = 2.0  # periods of the highest frequency
 _STEEPEST_MATCH = np.radians(10)  # a steeper reflector is not followed from place to place
 _OUTLIER = 0.06  # in the logarithm of Vs
-_FEWEST_WITNESSES = 2
-_CLEAR = 1.5  # an event with this S/N needs no witness
+_FEWEST_MATCHES = 2
+_CLEAR = 1.5  # an event with this S/N needs no neighbour to confirm it
 
 _ALONE = "it is weak, and no neighbouring place has it"
 _NO_ROCK = "once smoothed, no rock explains it along with the picks above"
@@ -58,7 +58,7 @@ class _Neighbourhood:
         other = _nearest(pick, there)
         return other if _nearest(other, beside) is pick and self._is_near(pick, other) else None
 
-    def _witnesses(self, pick: Pick, beside: list[Pick]) -> list[Pick]:
+    def _matching_picks(self, pick: Pick, beside: list[Pick]) -> list[Pick]:
         partners = (self._partner(pick, beside, there) for there in self.others)
         return [partner for partner in partners if partner is not None]
 
@@ -71,19 +71,19 @@ class _Neighbourhood:
         return float(np.exp(self._fit(picks, [np.log(pick.vs) for pick in picks])))
 
     def objection(self, pick: Pick, signal_to_noise: float) -> str | None:
-        witnesses = self._witnesses(pick, self.own)
-        if not witnesses and signal_to_noise < _CLEAR and len(self.others) >= _FEWEST_WITNESSES:
+        matches = self._matching_picks(pick, self.own)
+        if not matches and signal_to_noise < _CLEAR and len(self.others) >= _FEWEST_MATCHES:
             return _ALONE
-        if len(witnesses) < _FEWEST_WITNESSES:
+        if len(matches) < _FEWEST_MATCHES:
             return None
         # Neither a trend nor one wrong neighbour may condemn it.
-        expected = np.array([self._vs(witnesses), *(witness.vs for witness in witnesses)])
+        expected = np.array([self._vs(matches), *(match.vs for match in matches)])
         if np.abs(np.log(expected / pick.vs)).min() > _OUTLIER:
             return _DISAGREES.format(pick.vs, np.median(expected))
         return None
 
     def smoothed(self) -> list[Pick]:
-        return [replace(pick, vs=self._vs([pick, *self._witnesses(pick, self.own)])) for pick in self.own]
+        return [replace(pick, vs=self._vs([pick, *self._matching_picks(pick, self.own)])) for pick in self.own]
 
     def missing(self) -> list[Pick]:
         """The events that at least half of the neighbours have, and this place has not."""
@@ -92,12 +92,12 @@ class _Neighbourhood:
             for pick in there:
                 if self._partner(pick, there, known) is not None:
                     continue
-                witnesses = self._witnesses(pick, there)
-                if len(witnesses) < max(_FEWEST_WITNESSES, len(self.others) / 2):
+                matches = self._matching_picks(pick, there)
+                if len(matches) < max(_FEWEST_MATCHES, len(self.others) / 2):
                     continue
-                t0 = self._fit(witnesses, [witness.t0 for witness in witnesses])
+                t0 = self._fit(matches, [match.t0 for match in matches])
                 x, y = self.point
-                filled = replace(pick, x=x, y=y, t0=t0, vs=self._vs(witnesses), semblance=0.0)
+                filled = replace(pick, x=x, y=y, t0=t0, vs=self._vs(matches), semblance=0.0)
                 if not any(self._is_near(filled, other) for other in known):
                     known.append(filled)
         return known[len(self.own) :]

@@ -37,7 +37,7 @@ class _Step(NamedTuple):
     event: Event
     used: float
     picked: float
-    drag: float = 0.0  # the share of a change in the model that the pick follows
+    secant_slope: float = 0.0  # the share of a change in the model that the pick follows
 
     @property
     def t0(self) -> float:
@@ -49,8 +49,8 @@ class _Step(NamedTuple):
 
     @property
     def target(self) -> float:
-        """Allowing for the drag makes this a secant step."""
-        return float(np.exp(self.used + self.change / (1 - self.drag)))
+        """By the secant method."""
+        return float(np.exp(self.used + self.change / (1 - self.secant_slope)))
 
 
 @dataclass
@@ -71,9 +71,9 @@ class PlacePicker:
         return [step.event.signal_to_noise for step in self._steps]
 
     @property
-    def is_gentle(self) -> bool:
+    def on_supergather(self) -> bool:
         """Whether every pick was made on the supergather."""
-        return all(step.event.is_gentle for step in self._steps)
+        return all(step.event.on_supergather for step in self._steps)
 
     @property
     def top(self) -> float:
@@ -145,16 +145,16 @@ class PlacePicker:
         t0 = event.peak.t0
         used = float(np.log(self._moveout(self.column, t0)))
         step = _Step(event, used, used + float(np.log(event.peak.velocity / self.velocity(t0))))
-        return step._replace(drag=self._drag(step))
+        return step._replace(secant_slope=self._secant_slope(step))
 
-    def _drag(self, now: _Step) -> float:
+    def _secant_slope(self, now: _Step) -> float:
         for last in self._steps:
             if abs(last.t0 - now.t0) >= _SAME_EVENT:
                 continue
             if abs(now.used - last.used) > 3 * _SETTLED:
                 return float(np.clip((now.picked - last.picked) / (now.used - last.used), _LEAST_DRAG, _MOST_DRAG))
             if now.change * last.change < 0:
-                return min(last.drag, 0.0) - 1  # it hops between two values: take ever shorter steps
+                return min(last.secant_slope, 0.0) - 1  # it hops between two values: take ever shorter steps
         return 0.0
 
     def _explain(self, steps: list[_Step]) -> Column | None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _PLOTTED_STEP = 0.01  # between the logarithms of a plotted spectrum's velocities
 
 
-class Shown(NamedTuple):
+class PlottedSpectrum(NamedTuple):
     """What the plot draws of a place."""
 
     spectrum: VelocitySpectrum
@@ -50,7 +50,7 @@ class VelocityAnalysis:
     history: list[list[Pick]]
     settled: bool
     _models: dict[Point, Column]
-    _spectra: dict[Point, Shown]
+    _spectra: dict[Point, PlottedSpectrum]
     _origin: Provenance
     dropped: list[DroppedEvent] = field(default_factory=list)
     filled: list[Pick] = field(default_factory=list)
@@ -60,12 +60,12 @@ class VelocityAnalysis:
 
     @property
     def picks(self) -> list[Pick]:
-        """The last round's picks, smoothed sideways if the places were regularly spaced."""
+        """The last round's picks, smoothed laterally if the places were regularly spaced."""
         return self.history[-1] if self._smoothed is None else self._smoothed
 
     @property
     def model(self) -> VelocityModel:
-        """The starting model's Vp with the picked Vs, interpolated sideways between the places."""
+        """The starting model's Vp with the picked Vs, interpolated laterally between the places."""
         self._require_picks()
         return VelocityModel.from_places({point: model_for(column) for point, column in self._models.items()})
 
@@ -91,7 +91,7 @@ class VelocityAnalysis:
         places = [self._picked(point, shown) for point, shown in self._spectra.items()]
         return save(spectra_figure(places), path, self._origin.inputs)
 
-    def _picked(self, point: Point, shown: Shown) -> PickedSpectrum:
+    def _picked(self, point: Point, shown: PlottedSpectrum) -> PickedSpectrum:
         def rows(rounds: list[list[Pick]]) -> np.ndarray:
             here = [pick for picks in rounds for pick in picks if (pick.x, pick.y) == point]
             return np.reshape([(pick.t0, pick.v_semblance, pick.vs) for pick in here], (-1, 3))

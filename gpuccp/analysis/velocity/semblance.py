@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ...signal.correlation import summit
+from ...signal.correlation import peak_index
 from ...signal.spectrum import analytic_traces, power_of
 
 # The traces. A period is that of the highest frequency.
@@ -68,7 +68,7 @@ def _running_mean(values: np.ndarray, rows: int) -> np.ndarray:
 def _middle_of_top(ridge: np.ndarray) -> float:
     """The fractional index of the middle of a peak's top.
 
-    The summit would be a poor measure: short offsets make the top broad, and noise ripples it.
+    The highest point would be a poor measure: short offsets make the top broad, and noise ripples it.
     """
     height = ridge - _TOP * ridge.max()
     hills, _ = ndimage.label(height > 0)
@@ -136,9 +136,9 @@ class VelocitySpectrum:
         length = self._analytic.shape[1]
         # Traces beyond these would be muted, or have no data yet.
         latest = np.hypot(times[-1], self._live_offsets / velocities.min())
-        is_heard = (latest >= self._earliest_beyond) & (_LONGEST * times[-1] >= self._earliest_beyond)
-        is_heard &= self._live_offsets < times[-1] * velocities.max() * (_LONGEST**2 - 1) ** 0.5
-        traces = np.flatnonzero(is_heard)
+        contributes = (latest >= self._earliest_beyond) & (_LONGEST * times[-1] >= self._earliest_beyond)
+        contributes &= self._live_offsets < times[-1] * velocities.max() * (_LONGEST**2 - 1) ** 0.5
+        traces = np.flatnonzero(contributes)
 
         t0 = (times / fine_dt).astype(np.float32)[:, None, None]
         slowness = (1 / (velocities * fine_dt)).astype(np.float32)[..., None]
@@ -216,7 +216,7 @@ class VelocitySpectrum:
             return self.measure(t0, velocity)
         score = ndimage.gaussian_filter(power / self.fresnel_gain(velocities / velocity), sigma=0.7, mode="nearest")
         column = _middle_of_top(score.max(axis=0))
-        row = summit(score[:, round(column)])
+        row = peak_index(score[:, round(column)])
         return self.measure(
             float(np.interp(row, np.arange(len(times)), times)),
             float(np.interp(column, np.arange(len(velocities)), velocities)),

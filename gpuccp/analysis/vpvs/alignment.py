@@ -1,6 +1,6 @@
 """How far apart the images of two reciprocal tiles lie.
 
-Flat layers align at any shift, so each image is first reduced to what varies sideways in it.
+Flat layers align at any shift, so each image is first reduced to what varies laterally in it.
 """
 
 from typing import NamedTuple
@@ -100,12 +100,12 @@ def _background(residual: np.ndarray, live: np.ndarray, width: np.ndarray) -> np
 
 class _TimeWeights(NamedTuple):
     weight: np.ndarray  # of each time
-    telling: np.ndarray  # which times are worth keeping
+    informative: np.ndarray  # which times are worth keeping
     strength: float  # the geological share, over all times
 
 
 class Features:
-    """What varies sideways in one tile's image. Arrays are (rows, columns, samples), and ``width`` is in bins.
+    """What varies laterally in one tile's image. Arrays are (rows, columns, samples), and ``width`` is in bins.
 
     Attributes
     ----------
@@ -133,16 +133,16 @@ class Features:
 
         residual = _without_footprint(self._data, live, offset)
         smoothed = _smooth(residual, width) / self._coverage
-        weight, telling, self.strength = self._weigh_times(residual, smoothed, live)
+        weight, informative, self.strength = self._weigh_times(residual, smoothed, live)
 
-        features = smoothed[..., telling] - _background(residual[..., telling], live[..., telling], width)
+        features = smoothed[..., informative] - _background(residual[..., informative], live[..., informative], width)
         self.values = np.zeros_like(self._data)
-        self.values[..., telling] = self._trust[..., telling] * features * weight[telling]
+        self.values[..., informative] = self._trust[..., informative] * features * weight[informative]
         self.power = _dot(self.values, self.values).astype(float)
         self.area = self._trust @ self.power / (self.power.sum() + _TINY_DOUBLE)
 
     def _weigh_times(self, residual: np.ndarray, smoothed: np.ndarray, live: np.ndarray) -> _TimeWeights:
-        """A time counts if it varies sideways by more than noise and footprint would, over many bins."""
+        """A time counts if it varies laterally by more than noise and footprint would, over many bins."""
         varying = _smoothed_power(residual)
         kept = _smoothed_power(smoothed * live) / varying
         signal = _signal_share(kept, live, self._coverage, self._width)
@@ -152,7 +152,7 @@ class Features:
         amplitude = weight * np.sqrt(varying)
         return _TimeWeights(
             weight=weight,
-            telling=amplitude >= _WEAKEST_TIME * amplitude.max(),
+            informative=amplitude >= _WEAKEST_TIME * amplitude.max(),
             strength=float(np.average(geological, weights=weight**2 * varying + _TINY_DOUBLE)),
         )
 
@@ -177,10 +177,10 @@ class Agreement(NamedTuple):
 def _covariance(first: Features, second: Features, shape: list[int]) -> _Covariance:
     """The images' lateral cross-correlation, summed over the positive frequencies: half of that over time."""
     shared_power = first.power * second.power
-    telling = shared_power >= _WEAKEST_SHARED * shared_power.max()
-    telling = ndimage.maximum_filter1d(telling, size=3)  # and their neighbours
-    first_spectra = fft.rfft(first.values[..., telling], axis=2, norm="ortho")
-    second_spectra = fft.rfft(second.values[..., telling], axis=2, norm="ortho")
+    informative = shared_power >= _WEAKEST_SHARED * shared_power.max()
+    informative = ndimage.maximum_filter1d(informative, size=3)  # and their neighbours
+    first_spectra = fft.rfft(first.values[..., informative], axis=2, norm="ortho")
+    second_spectra = fft.rfft(second.values[..., informative], axis=2, norm="ortho")
 
     cross_spectrum = np.zeros(shape, complex)
     variance = 0.0

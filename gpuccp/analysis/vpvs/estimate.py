@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import defaults
+from ...compute.arrays import as_pair
 from ...compute.memory import in_words
 from ...defaults import Binning, Nmo, Polarity
 from ...doctor.gpu_trial import checked_machine
@@ -19,7 +20,6 @@ from ...imaging.provenance import Provenance
 from ...imaging.time_axis import TimeAxis
 from ...planning.tiles import Tiling, fit_tiling
 from ...survey.flow import Flow
-from ...survey.grid.bins import as_pair
 from ...survey.grid.fitting import GridRequest
 from ...survey.reading import SurveyLike, as_flow
 from .result import RatioAnalysis

@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-import numpy as np
-
 import gpuccp
 
 from ...analysis.registration.result import POOR
+from ...compute.arrays import evenly_spaced
 from ...survey.grid.fitting import GridRequest
 from ..console import print_json, print_rows, print_table, progress_bar
 from ..flags import GridFlags, VelocityFlags, check_files, numbers
@@ -96,5 +95,5 @@ def _numbered_by(ps: Path) -> GridFlags | None:
 def _rows(tie: "gpuccp.Registration") -> list[dict[str, object]]:
     columns = {"t_pp": tie.t_pp, "t_ps": tie.t_ps, "model": tie.t_ps_model, "error_ms": 1e3 * tie.uncertainty}
     columns |= {"ratio": tie.ratio, "quality": tie.quality}
-    shown = np.unique(np.linspace(0, len(tie.t_pp) - 1, _ROWS_SHOWN).astype(int))
+    shown = evenly_spaced(len(tie.t_pp), _ROWS_SHOWN)
     return [{name: values[row] for name, values in columns.items()} for row in shown]

@@ -10,19 +10,18 @@ from ... import defaults
 from ...defaults import Binning, GatherKind, Nmo
 from ...errors import FARTHEST, GpuccpError
 from ..console import print_json, print_table, progress_bar, write_together
-from ..flags import MachineFlags, OperatorFlags, TraceFlags, VelocityFlags, check_files, numbers, repeated_numbers
+from ..flags import (
+    MachineFlags,
+    OperatorFlags,
+    TraceFlags,
+    VelocityFlags,
+    WorkerFlags,
+    check_files,
+    numbers,
+    repeated_numbers,
+)
 from ..input_flags import InputFlags
-from ..parsing import Flags
 from ..tile_flags import LineFlags
-
-
-class WorkerFlags(Flags):
-    """Long jobs."""
-
-    workers: int | None = None
-    """Start this many Dask worker processes on this machine, each on its own GPU if there are any."""
-    scheduler: str | None = None
-    """Use the Dask cluster at this address. Its workers must see the files."""
 
 
 def velocity(
@@ -57,7 +56,7 @@ def velocity(
     at
         X,Y of a place to analyse, or X on a line, m. May be repeated.
     spacing
-        Instead, pick every so many metres where there is coverage, and smooth sideways. Default: from the wavelength.
+        Instead, pick every so many metres where there is coverage, and smooth laterally. Default: from the wavelength.
     output
         CSV file for the picks, which --velocity reads. With no picks it is an error to ask for one.
     plot
@@ -104,7 +103,7 @@ def velocity(
 
 def _print_rounds(found: "gpuccp.VelocityAnalysis") -> None:
     if found.spacing is not None:
-        print(f"places every {found.spacing:g} m, smoothed sideways after {len(found.history)} rounds")
+        print(f"places every {found.spacing:g} m, smoothed laterally after {len(found.history)} rounds")
         return
     for number, earlier in enumerate(found.history, 1):
         listed = ", ".join(f"Vs {pick.vs:.0f} at {pick.t0:.3f} s" for pick in earlier)

@@ -105,9 +105,7 @@ def _tell_of_depths(log: Log, datum: _Datum, seabed: float, water_velocity: floa
     warn(f"{log.path}: uses {log.vp.name} and {log.vs.name}; {axis}. Depth 0 is {datum.words}. {water}.")
 
 
-def _believable(
-    log: Log, curve: Curve, depth: np.ndarray, values: np.ndarray, limits: tuple[float, float]
-) -> np.ndarray:
+def _despiked(log: Log, curve: Curve, depth: np.ndarray, values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
     """Slowness, which is NaN where the velocity is null, impossible or a spike."""
     readings = int(np.count_nonzero(~np.isnan(values)))
     slowness = 1 / np.where((values >= limits[0]) & (values <= limits[1]), values, np.nan)
@@ -128,8 +126,8 @@ def _believable(
 def _believable_slownesses(
     log: Log, depth: np.ndarray, vp: np.ndarray, vs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    p = _believable(log, log.vp, depth, vp, _P_RANGE)
-    s = _believable(log, log.vs, depth, vs, _S_RANGE)
+    p = _despiked(log, log.vp, depth, vp, _P_RANGE)
+    s = _despiked(log, log.vs, depth, vs, _S_RANGE)
     both = np.count_nonzero(np.isfinite(p + s))
     too_fast = s < _LEAST_RATIO * p
     bad = int(np.count_nonzero(too_fast))

@@ -20,7 +20,7 @@ from ..machine import Machine
 from ..plan import Job, Unit, Window, Workforce
 from .local import local_client
 from .tasks import POLL, SubmittedTasks, count_slots, talking_to
-from .worker import Orders, WorkerResources
+from .worker import JobSpec, WorkerResources
 
 _MOST_UNITS = 64  # in a task: what a dead worker takes with it
 _PATIENCE = 20  # s, for a scheduler to answer
@@ -80,7 +80,7 @@ def connected(machine: Machine) -> Iterator[Any]:
         yield client
 
 
-def _rooms(client: Any) -> dict[str, WorkerResources]:
+def _resources(client: Any) -> dict[str, WorkerResources]:
     """What each worker has, by its address. One without our version of gpuccp is refused."""
 
     # An inner function travels whole, so a worker can run it without having gpuccp.
@@ -105,16 +105,15 @@ def _rooms(client: Any) -> dict[str, WorkerResources]:
     return {address: WorkerResources(*answer) for address, answer in answers.items()}
 
 
-def _pack(orders: Orders) -> bytes:
+def _pack(spec: JobSpec) -> bytes:
     """Plain pickling cannot send a lambda, or a function from the user's own script."""
     import cloudpickle
 
     try:
-        return cloudpickle.dumps(orders)
+        return cloudpickle.dumps(spec)
     except (TypeError, pickle.PicklingError) as error:
         raise GpuccpError(
-            f"{orders.job.name}: a function given to map cannot be sent to the workers ({error}). "
-            "Make it self-contained."
+            f"{spec.job.name}: a function given to map cannot be sent to the workers ({error}). Make it self-contained."
         ) from error
 
 
@@ -134,17 +133,19 @@ class Cluster:
 
         self._client = client
         self._machine = machine
-        rooms = _rooms(client)
-        on_host = Counter(get_address_host(address) for address in rooms)
-        self._neighbours = {address: on_host[get_address_host(address)] for address in rooms}
+        resources = _resources(client)
+        on_host = Counter(get_address_host(address) for address in resources)
+        self._neighbours = {address: on_host[get_address_host(address)] for address in resources}
         # Our own workers share this machine with us. Others have their own memory, unless the user bounds it.
         self._memory = None if machine.memory is None and machine.workers is None else machine.process_bytes
         threads = machine.threads
         if threads is None:
             threads = 1 if machine.workers is None else max(cores() // machine.workers, 1)
         self.workforce = Workforce(
-            slots=sum(room.slots for room in rooms.values()),
-            budget=Budget(min(room.budget(self._memory, self._neighbours[name]).size for name, room in rooms.items())),
+            slots=sum(own.slots for own in resources.values()),
+            budget=Budget(
+                min(own.budget(self._memory, self._neighbours[name]).size for name, own in resources.items())
+            ),
             threads=threads,
         )
 
@@ -152,9 +153,9 @@ class Cluster:
         """A task that is run again, after its worker has died, still has one future: so it is added once."""
         machine = Machine(self._machine.backend, self.workforce.threads, check=self._machine.check)
         is_local = self._machine.workers is not None or self._machine.own_workers
-        orders = Orders(job, machine, self._memory, self._neighbours, is_local)
+        spec = JobSpec(job, machine, self._memory, self._neighbours, is_local)
         tasks = _tasks(ledger, self.workforce.slots)
-        running = SubmittedTasks(self._client, job.name, _pack(orders))
+        running = SubmittedTasks(self._client, job.name, _pack(spec))
         try:
             while True:
                 # Only a few at a time, so that results cannot pile up.

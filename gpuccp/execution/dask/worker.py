@@ -44,7 +44,7 @@ class WorkerResources(NamedTuple):
         return Budget(self.memory(asked, workers_on_host) - INTERPRETER_BYTES).split(self.slots)
 
 
-class Orders(NamedTuple):
+class JobSpec(NamedTuple):
     """What every task of a job shares."""
 
     job: Job
@@ -57,13 +57,13 @@ class Orders(NamedTuple):
 @lru_cache(maxsize=1)
 def _prepare(packed: bytes, worker: Any) -> tuple[Job, Backend]:
     """The job within this worker's own memory, and its back end."""
-    orders: Orders = pickle.loads(packed)
-    room = WorkerResources.of(worker)
-    machine = replace(orders.machine, memory=room.memory(orders.memory, orders.neighbours.get(worker.address, 1)))
+    spec: JobSpec = pickle.loads(packed)
+    own = WorkerResources.of(worker)
+    machine = replace(spec.machine, memory=own.memory(spec.memory, spec.neighbours.get(worker.address, 1)))
     # Our own workers are numbered from 0, and keep their numbers if restarted. dask-cuda shows each its own GPU.
-    backend = machine.engine(device=int(worker.name) if orders.is_local else None)
-    job = orders.job
-    budget = beside_steps(job.name, job.pieces[0].steps, machine.budget_on(backend).split(room.slots))
+    backend = machine.engine(device=int(worker.name) if spec.is_local else None)
+    job = spec.job
+    budget = beside_steps(job.name, job.pieces[0].steps, machine.budget_on(backend).split(own.slots))
     return replace(job, budget=budget), backend
 
 

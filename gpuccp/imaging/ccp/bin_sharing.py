@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from kernels_cuda.records import BOX, DISC, FOOTPRINT
 
 from ... import defaults
+from ...compute.arrays import as_numbers, as_pair
 from ...defaults import ShareBy
 from ...earth.layers import Column
-from ...earth.reflectors import Reflectors, time_function
+from ...earth.reflectors import Reflectors
 from ...errors import FARTHEST, GpuccpError, require_choice, require_lengths, require_positive
+from ...signal.interpolation import time_function
 from ...survey.geometry.positions import Positions
-from ...survey.grid.bins import Grid, as_numbers, as_pair
+from ...survey.grid.bins import Grid
+from ...wording import significant
 
 ShareRadius = ArrayLike | Literal["auto"] | None
 MOST_REACH = 50  # bins
@@ -34,7 +37,7 @@ def best_radius(reflectors: Reflectors, offset: float, receiver_interval: float)
 
 
 @dataclass(frozen=True)
-class Footprint:
+class BinShape:
     """The bins that a sample goes to. By default, its own."""
 
     share_radius: ShareRadius = None
@@ -56,7 +59,7 @@ class Footprint:
     def _auto(self) -> bool:
         return isinstance(self.share_radius, str)
 
-    def fitted(self, positions: Positions) -> "Footprint":
+    def fitted(self, positions: Positions) -> "BinShape":
         """With what ``auto`` needs of the survey: its receiver interval and RMS offset."""
         if not self._auto:
             return self
@@ -67,7 +70,7 @@ class Footprint:
                 f"{positions.name}: shows no receiver interval to size the radius from. Give `receiver_interval`."
             )
         # Rounded, so that it does not depend on the order of the traces.
-        return replace(self, receiver_interval=interval, typical_offset=float(f"{geometry.rms_offset:.6g}"))
+        return replace(self, receiver_interval=interval, typical_offset=significant(geometry.rms_offset, 6))
 
     def radii(
         self, reflectors_at: Callable[[np.ndarray], Reflectors], column: Column | None, times: np.ndarray
@@ -123,7 +126,7 @@ class Footprint:
         return {"share radius": text}
 
 
-def footprint_in_scale(footprint: Footprint) -> Footprint:
+def footprint_in_scale(footprint: BinShape) -> BinShape:
     require_lengths(receiver_interval=footprint.receiver_interval)
     for name, lengths in (("share_radius", footprint.share_radius), ("bin_width", footprint.bin_width)):
         if lengths is not None and not isinstance(lengths, str):

@@ -128,7 +128,7 @@ class RayTables:
         """Move each trace to its main table, and point to the same node in the others."""
         tables, weights = rays.blend
         others = traces["blends"][:, : tables.shape[1] - 1]
-        traces["place"] = rays.strictest
+        traces["place"] = rays.mute_column
         traces["node"] += tables[:, 0] * len(self.offsets)
         others["nodes_away"] = (tables[:, 1:] - tables[:, :1]) * len(self.offsets)
         others["weight"] = weights[:, 1:]

@@ -13,7 +13,7 @@ from ...earth.reflectors import Reflectors
 from ...earth.station_depths import SurveyModel
 from ...errors import GpuccpError, require_choice
 from ...survey.grid.fitting import Fractions
-from .bin_sharing import Footprint
+from .bin_sharing import BinShape
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class CcpRules:
     stretch_mute: float = defaults.STRETCH_MUTE
     polarity: Polarity = defaults.POLARITY
     method: Method = defaults.METHOD
-    footprint: Footprint = field(default_factory=Footprint)
+    footprint: BinShape = field(default_factory=BinShape)
     _ranges: dict[bytes, Fractions] = field(default_factory=dict, init=False, repr=False, compare=False)  # by times
 
     def __post_init__(self) -> None:

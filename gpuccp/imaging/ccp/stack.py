@@ -26,7 +26,7 @@ from ..provenance import Provenance
 from ..time_axis import TimeAxis
 from ..volume import Volume
 from ..writing import Preview, in_ps_time, show_preview
-from .bin_sharing import Footprint, ShareRadius, footprint_in_scale
+from .bin_sharing import BinShape, ShareRadius, footprint_in_scale
 from .empty_bins import warn_of_gaps
 from .plan import CcpPlan
 from .rules import CcpRules
@@ -120,7 +120,7 @@ def stack(
     flow, earth, runner = as_flow(survey), as_earth_if_any(model), checked_machine(**machine)
     target = DomainConversion(domain, dz, earth)
     survey_model = None if earth is None else survey_model_for(flow, earth, block=not runner.resumes_format_1)
-    footprint = footprint_in_scale(Footprint(share_radius, share_by, receiver_interval, bin_width)).fitted(flow)
+    footprint = footprint_in_scale(BinShape(share_radius, share_by, receiver_interval, bin_width)).fitted(flow)
     rules = CcpRules(survey_model, binning, ratio, nmo, stretch_mute, polarity, method, footprint)
     request = GridRequest(like, bin, origin, azimuth, like_bytes)
     warn_if_p_component(flow, earth, rules.fraction_range(TimeAxis.of(flow).times)[1])

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...compute.arrays import in_blocks, namespace, on_device
 from ...compute.budget import Budget
-from ...earth.rays import cross, fastest_crossed, intercept_delay, vertical_slowness
+from ...earth.rays import cross_layer, fastest_crossed, intercept_delay, vertical_slowness
 from ...earth.station_depths import HeaderPositions
 from ...execution.report import first_live_samples, has_data, with_statuses
 from ...io.headers import is_live
@@ -23,7 +23,6 @@ from ...io.scratch import ScratchArray
 from ...signal.interpolation import lattice_corners
 from ...survey.flow import Flow
 from ...survey.grid.bins import Grid, bin_positions, unit_vectors
-from .kirchhoff import TAPER
 from .plan import CcspPlan
 from .traveltime_tables import extended_layers
 
@@ -66,7 +65,7 @@ def _shares(plan: CcspPlan, times: np.ndarray, offsets: np.ndarray) -> _Shares:
     p, p_rate = tangent / np.sqrt(1 + tangent**2) / fastest, (1 + tangent**2) ** -1.5 / fastest
     distances, along, across, delay = [], 0.0, 0.0, 0.0
     for own in segments:
-        crossings = [cross(segment, fastest, tangent) for segment in own]
+        crossings = [cross_layer(segment, fastest, tangent) for segment in own]
         distances.append(tangent * sum(crossing.reach for crossing in crossings))
         along += p_rate / np.abs(sum(crossing.growth for crossing in crossings))
         across += p / np.abs(distances[-1])
@@ -75,10 +74,10 @@ def _shares(plan: CcspPlan, times: np.ndarray, offsets: np.ndarray) -> _Shares:
     slope = sum(vertical_slowness(leg.segment_in(layers), p) for leg in legs) / sum(
         1 / leg.velocity[layers] for leg in legs
     )
-    muted, whole = 1 / (1 + plan.rules.stretch_mute / 100 * np.array([1, 1 - TAPER]))
+    muted, whole = plan.rules.stretch_slopes
     stretch_taper = np.clip((slope - muted) / max(whole - muted, 1e-6), 0, 1)
     time = times + delay
-    weight = plan.cell * times / time * (4 / (plan.label_velocity(times) ** 2 * time)) ** half_dimensions
+    weight = plan.cell * times / time * (4 / (plan.gather_velocity(times) ** 2 * time)) ** half_dimensions
     amplitude = stretch_taper * weight / np.sqrt(along * across if plan.dimensions == 3 else along)
     amplitude[:, depths <= column.shallowest_conversion] = 0
 

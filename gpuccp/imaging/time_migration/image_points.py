@@ -127,7 +127,7 @@ class KernelVelocities:
     has_tables: bool  # of the legs' times
     keeps_gathers: bool
 
-    def labels(self, semblance: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    def gather_velocities(self, semblance: np.ndarray, knots: np.ndarray) -> np.ndarray:
         """At the knots. With tables any will do, unless the gathers are kept.
 
         A kink at an interface would be blurred by the kernels' chunks, and shift the very reflector that lies there.
@@ -144,7 +144,7 @@ class KernelVelocities:
             up_time=down_time * velocities.ratio,
             down_slowness=1 / (velocities.vp * dt),
             up_slowness=1 / (velocities.vs * dt),
-            rows_per_sample=self.labels(velocities.semblance, knots[0]) * dt / self.sampling.offset_bin,
+            rows_per_sample=self.gather_velocities(velocities.semblance, knots[0]) * dt / self.sampling.offset_bin,
         )
 
     def moveout(self, velocities: PointVelocities, knots: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -153,7 +153,9 @@ class KernelVelocities:
         if self.has_tables:
             # The kernels label offsets at the knots alone. A kink between two would put the hyperbola elsewhere.
             among_knots = [np.interp(times, knots[0], one) for one in np.eye(knots.shape[1])]
-            semblance = self.labels(velocities.at_knots.semblance, knots[0]) @ np.array(among_knots, np.float32)
+            semblance = self.gather_velocities(velocities.at_knots.semblance, knots[0]) @ np.array(
+                among_knots, np.float32
+            )
         moveout = padded_rows(len(semblance), len(times))
         moveout[:, : len(times)] = self.sampling.offset_bin / (semblance * self.sampling.dt)
         return moveout

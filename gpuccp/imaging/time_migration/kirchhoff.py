@@ -10,9 +10,8 @@ from kernels_cuda.records import MIGRATION_JOB, ceil_div, padded_rows
 
 from ...signal.sinc import sinc_coefficients
 from ..time_axis import TimeAxis
-from .rules import Bands, CcspRules, Sampling
+from .rules import TAPER, Bands, CcspRules, Sampling
 
-TAPER = 0.2  # the share of the aperture, the dip limit and the stretch limit over which each fades
 _UNLIMITED = 1e30
 
 
@@ -59,7 +58,7 @@ def _set_tapers(job: np.ndarray, rules: CcspRules) -> None:
 
     cosines = np.cos(np.radians(rules.max_dip * limit_and_start))
     job["dip_cosine"], job["dip_ramp"] = cosines[0], rate(cosines)
-    slopes = 1 / (1 + rules.stretch_mute / 100 * limit_and_start)
+    slopes = rules.stretch_slopes
     job["least_slope"], job["stretch_ramp"] = slopes[0], rate(slopes)
     if rules.aperture is None:
         job["aperture"], job["aperture_ramp"] = _UNLIMITED, 1 / TAPER

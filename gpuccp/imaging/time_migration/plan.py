@@ -48,7 +48,7 @@ _POINT_BYTES = 100
 class CcspPlan(BatchedPlan):
     """Turns rules, image points and velocities into what the kernels take.
 
-    Each place may have its ``own_columns``, instead of the site's. With ``keep`` the output is the gathers.
+    Each place may have its ``own_columns``, instead of the survey model's. With ``keep`` the output is the gathers.
     """
 
     def __init__(
@@ -137,10 +137,10 @@ class CcspPlan(BatchedPlan):
         """How long a layer is taken to go on below its base, in seconds."""
         return _EXTENSION / signal_frequency(self.axis, self.sampling.highest)
 
-    def label_velocity(self, times: np.ndarray) -> np.ndarray:
+    def gather_velocity(self, times: np.ndarray) -> np.ndarray:
         """That of the gathers' hyperbolas, at the middle of the places."""
         semblance = LegVelocities.of([self.survey_model.earth.middle], self.knots[0]).semblance
-        return np.interp(times, self.knots[0], self._profiles.labels(semblance, self.knots[0])[0])
+        return np.interp(times, self.knots[0], self._profiles.gather_velocities(semblance, self.knots[0])[0])
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -20,8 +20,10 @@ from ...survey.geometry.positions import HEADER_CHUNK
 from ...survey.geometry.spread import position_hash
 from ...survey.geometry.summary import Geometry
 from ...survey.pieces import Piece
+from ...wording import significant
 from ..time_axis import TimeAxis
 
+TAPER = 0.2  # the share of the aperture, the dip limit and the stretch limit over which each fades
 MOST_OFFSETS = 20_000
 
 _FEWEST_SAMPLES = 128  # in a gather: with fewer, a chunk would be too much of the record to take as linear
@@ -69,6 +71,11 @@ class CcspRules:
         require_stretch(self.stretch_mute)
         require_choice("polarity", self.polarity, Polarity)
         require_choice("rays", self.rays, Rays)
+
+    @property
+    def stretch_slopes(self) -> np.ndarray:
+        """The slope dt/dt0 at which the stretch mute is complete, and that at which its taper starts."""
+        return 1 / (1 + self.stretch_mute / 100 * np.array([1, 1 - TAPER]))
 
 
 @dataclass(frozen=True)
@@ -138,7 +145,7 @@ def _decimation(axis: TimeAxis, faintest: float) -> int:
 
 def _fit_for_headers(offset_bin: float) -> float:
     """The offset word holds whole metres. A laboratory model's bin keeps one digit."""
-    return float(np.floor(offset_bin)) if offset_bin >= 1 else float(f"{offset_bin:.1g}")
+    return float(np.floor(offset_bin)) if offset_bin >= 1 else significant(offset_bin, 1)
 
 
 def choose_bands(rules: CcspRules, geometry: Geometry, slowest: float, highest: float) -> Bands:

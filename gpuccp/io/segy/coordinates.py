@@ -167,7 +167,7 @@ def other_bytes(file: TraceFile) -> str | None:
     names = [str(byte) for byte in _SPARE_BYTES]
     fields: Fields = {name: Word(int(name), "i4") for name in names}
     fields["offset"] = _OFFSET
-    words = file.headers_of(fields, file.spread_out(_TRACES_SEARCHED))
+    words = file.headers_of(fields, file.sampled_traces(_TRACES_SEARCHED))
     if np.ptp(words["offset"]) == 0:
         return None
     offsets = np.abs(words["offset"].astype(float))
@@ -347,7 +347,7 @@ def judge_coordinates(file: TraceFile, options: ReadOptions, duration: float) ->
     """From a sample of the traces. ``duration`` is the record's length in seconds."""
     fields = coordinate_fields(options)
     fields["units"] = Word(TraceField.CoordinateUnits, "i2")
-    words = _located(file.telling_headers(fields, file.spread_out(_TRACES_JUDGED)))
+    words = _located(file.nonblank_headers(fields, file.sampled_traces(_TRACES_JUDGED)))
     stated = Coordinates(options.coordinate_scalar, LENGTH["ft" if is_in_feet(file, options) else "m"])
     if len(words) == 0:
         return stated

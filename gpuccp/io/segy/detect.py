@@ -113,7 +113,7 @@ def _check_length(file: TraceFile, options: ReadOptions, remarks: list[str]) -> 
 
 def _stated_sample_counts(file: TraceFile) -> set[int]:
     """What the trace headers give. Traces that seem really to vary in length are refused."""
-    counts = file.telling_headers(TIME_WORDS, file.spread_out(_HEADERS_CHECKED))["count"]
+    counts = file.nonblank_headers(TIME_WORDS, file.sampled_traces(_HEADERS_CHECKED))["count"]
     if counts[0] == 0:  # a writer that leaves the first one out may leave anything in the rest
         return set()
     stated = set(counts.tolist()) - {0}
@@ -155,7 +155,7 @@ def open_traces(path: Path, options: ReadOptions) -> OpenedTraces:
 
 def _trace_intervals(file: TraceFile) -> set[float]:
     """The intervals in the trace headers that deserve belief, in microseconds."""
-    words = file.telling_headers(TIME_WORDS, file.spread_out(_HEADERS_CHECKED))["interval"]
+    words = file.nonblank_headers(TIME_WORDS, file.sampled_traces(_HEADERS_CHECKED))["interval"]
     if words[0] <= 0 and file.interval > 0:  # the writer used the binary header alone
         return set()
     found = {float(word) for word in words if word > 0}

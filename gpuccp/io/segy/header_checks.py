@@ -39,7 +39,7 @@ _FEWEST_FOR_A_SPREAD = 12  # traces
 
 
 @dataclass
-class Suspects:
+class TraceList:
     """Some traces that a message is to name."""
 
     count: int = 0
@@ -80,8 +80,8 @@ class HeaderSummary:
     has_odd_time_scalar: bool = False
     time_scalar: int = 0  # a legal one that would change some trace's times
     weights: set[int] = field(default_factory=set)  # the live traces' least and greatest are among these
-    lost: Suspects = field(default_factory=Suspects)
-    contradicted: Suspects = field(default_factory=Suspects)
+    lost: TraceList = field(default_factory=TraceList)
+    contradicted: TraceList = field(default_factory=TraceList)
     _words: list[np.ndarray] = field(default_factory=list)
     _headers: list[np.ndarray] = field(default_factory=list)
 
@@ -111,9 +111,9 @@ class HeaderSummary:
         scalars, delayed = words["time_scalar"], words["delay"] != 0
         self.has_odd_time_scalar |= not IS_SCALAR[scalars[delayed]].all()
         has_times = delayed | (words["source_static"] != 0) | (words["receiver_static"] != 0)
-        telling = scalars[has_times & IS_SCALAR[scalars] & (np.abs(scalars) > 1)]
-        if len(telling):
-            self.time_scalar = int(telling[0])
+        informative = scalars[has_times & IS_SCALAR[scalars] & (np.abs(scalars) > 1)]
+        if len(informative):
+            self.time_scalar = int(informative[0])
 
     def examples(self) -> tuple[np.ndarray, np.ndarray]:
         """The words and the HEADER records of some runs of live traces."""

@@ -221,7 +221,7 @@ def most_match_first(words: np.ndarray) -> bool:
     return bool(np.mean(words == words[0]) > MAJORITY)
 
 
-def _tame_share(file: TraceFile) -> float:
+def _plausible_share(file: TraceFile) -> float:
     """The share of the middle trace's IEEE floats that are zero or of ordinary size, to a tenth."""
     middle = file.traces // 2
     words = file.scattered_samples([middle])[0].view(file.order + "u4")
@@ -234,9 +234,9 @@ def fit_of(file: TraceFile) -> LayoutFit:
     """Try a layout against a few of the trace headers that it predicts."""
     headers = (file.size - TRACE_HEADER) // file.trace_bytes + 1  # the last may lack some of its samples
     tried = {*range(min(headers, _FIRST_HEADERS)), headers // 2, headers - 1}
-    words = file.telling_headers(TIME_WORDS, sorted(tried))
+    words = file.nonblank_headers(TIME_WORDS, sorted(tried))
     if len(words) < len(tried):  # some are padding
-        words = file.telling_headers(TIME_WORDS, sorted({*tried, *file.spread_out(_HEADERS_AMONG_PADDING)}))
+        words = file.nonblank_headers(TIME_WORDS, sorted({*tried, *file.sampled_traces(_HEADERS_AMONG_PADDING)}))
     counts, intervals = words["count"], words["interval"]
     proven = len(words) > 1 and most_match_first(counts) and int(counts[0]) > 0
     whole = file.size % file.trace_bytes == 0
@@ -257,6 +257,6 @@ def fit_of(file: TraceFile) -> LayoutFit:
         exact=whole and (proven or headers == 1),
         proven=proven,
         has_file_header=False,
-        tame_share=_tame_share(file) if has_floats else 0.0,
+        tame_share=_plausible_share(file) if has_floats else 0.0,
         round_interval=interval > 0 and interval % _ROUND_INTERVAL == 0,
     )

@@ -53,7 +53,7 @@ def first_digits(words: np.ndarray) -> np.ndarray:
 
 def _some_traces(file: TraceFile, count: int) -> np.ndarray:
     """The samples' bits, as (traces, samples) in this machine's byte order."""
-    stored = file.scattered_samples(file.spread_out(count))
+    stored = file.scattered_samples(file.sampled_traces(count))
     return stored.view(file.sample_order + "u4").astype(np.uint32)
 
 
@@ -64,23 +64,26 @@ def _distinct_sizes(traces: np.ndarray) -> np.ndarray:
     return words[np.diff(words, prepend=np.uint32(0)) > 0]
 
 
-def _telling(sizes: np.ndarray) -> np.ndarray:
+def _informative(sizes: np.ndarray) -> np.ndarray:
     """Without the extremes, which look alike in either format."""
     exponents = sizes >> _DIGIT_BITS
     return sizes[((sizes & _DIGITS) > 0) & (exponents > 0) & (exponents < _LARGEST_EXPONENT)]
 
 
-def _wild_share(sizes: np.ndarray) -> float:
+def _implausible_share(sizes: np.ndarray) -> float:
     return float(np.mean((sizes >= _HUGE) | (sizes < _TINY)))
 
 
 def _are_swapped(traces: np.ndarray, sizes: np.ndarray) -> bool:
-    if len(sizes) < _FEWEST_FOR_BYTE_ORDER or _wild_share(sizes) < _WILD_SHARE:
+    if len(sizes) < _FEWEST_FOR_BYTE_ORDER or _implausible_share(sizes) < _WILD_SHARE:
         return False
     swapped = _distinct_sizes(traces.byteswap())
     if not len(swapped):
         return False
-    return float(np.mean(swapped >= _HUGE)) < _DAMAGED_SHARE and _wild_share(swapped) < _wild_share(sizes) / 2
+    return (
+        float(np.mean(swapped >= _HUGE)) < _DAMAGED_SHARE
+        and _implausible_share(swapped) < _implausible_share(sizes) / 2
+    )
 
 
 def _with_second_exponent(words: np.ndarray) -> int:
@@ -129,7 +132,7 @@ def true_float_format(file: TraceFile, remarks: list[str]) -> TraceFile:
         traces = traces.byteswap()
         sizes = _distinct_sizes(traces)
 
-    words = _telling(sizes)
+    words = _informative(sizes)
     unnormalised = np.count_nonzero(first_digits(words) == 0)
     if file.sample_format == "ibm":
         many = unnormalised >= max(_UNNORMALISED_SHARE * len(words), _FEWEST_UNNORMALISED)
@@ -161,7 +164,7 @@ def _spread(powers: np.ndarray) -> float:
 
 def _peak_spreads(file: TraceFile) -> tuple[float, float]:
     """How far the traces' peaks differ, in powers of two: as stored, and once weighted."""
-    numbers = file.spread_out(_TRACES_WEIGHED)
+    numbers = file.sampled_traces(_TRACES_WEIGHED)
     peaks = np.array([np.abs(file.read(n, n + 1).words.view(np.float32)).max() for n in numbers])
     weights = file.headers_of({"weight": WEIGHT}, numbers)["weight"]
     used = peaks > 0

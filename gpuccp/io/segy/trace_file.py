@@ -9,6 +9,7 @@ import numpy as np
 from cpu_fallback.mapping import can_map
 from kernels_cuda.records import Encoding, Samples
 
+from ...compute.arrays import evenly_spaced
 from ..input_file import InputFile
 
 TEXT_HEADER = 3200  # bytes
@@ -79,9 +80,9 @@ class TraceFile:
     def traces(self) -> int:
         return self.size // self.trace_bytes
 
-    def spread_out(self, most: int) -> list[int]:
+    def sampled_traces(self, most: int) -> list[int]:
         """The numbers of some traces, evenly spaced from the first to the last."""
-        return np.linspace(0, self.traces - 1, min(most, self.traces)).astype(int).tolist()
+        return evenly_spaced(self.traces, most).tolist()
 
     def _offset(self, trace: int) -> int:
         return self.first_trace + trace * self.trace_bytes
@@ -133,7 +134,7 @@ class TraceFile:
             return self.source.copied(map(self._offset, traces.tolist()), TRACE_HEADER)
         return self._map(start, stop)[traces - start, :TRACE_HEADER]
 
-    def telling_headers(self, fields: Fields, traces: list[int]) -> np.ndarray:
+    def nonblank_headers(self, fields: Fields, traces: list[int]) -> np.ndarray:
         """As ``headers_of``, but without traces that are one byte over and over, unless all are."""
         raw = self.source.copied(map(self._offset, traces), TRACE_HEADER)
         blank = (raw == raw[:, :1]).all(axis=1)

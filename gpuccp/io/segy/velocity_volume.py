@@ -73,7 +73,7 @@ class VelocityVolume:
             warn(remark)
         raw = file.source.head(TEXT_HEADER) if file.format == "segy" else b""
         text = max((raw.decode(code) for code in ("latin-1", "cp037")), key=lambda text: text.count(" "))
-        return cls(file, text.lower(), file.headers_of(_FIELDS, file.spread_out(_TRACES_JUDGED)))
+        return cls(file, text.lower(), file.headers_of(_FIELDS, file.sampled_traces(_TRACES_JUDGED)))
 
     @property
     def path(self) -> Path:
@@ -118,7 +118,7 @@ class VelocityVolume:
 
     def speed_unit(self, unstated: str) -> str:
         """One of m/s, km/s and ft/s."""
-        values = np.concatenate([self.values(np.array([n])) for n in self.file.spread_out(_TRACES_JUDGED)])
+        values = np.concatenate([self.values(np.array([n])) for n in self.file.sampled_traces(_TRACES_JUDGED)])
         values = values[np.isfinite(values) & (values > 0)]
         if len(values) and np.median(values) < _FASTEST_IN_KM:
             return "km/s"

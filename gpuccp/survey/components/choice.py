@@ -10,8 +10,8 @@ from ...io.segy.reader import PrestackFile
 from ...wording import listing
 from ..flow import Flow
 from ..pieces import Piece, Step
-from ..steps.components import OneComponent
 from ..steps.rotation import Rotation
+from ..steps.selection import OneComponent
 from .mixtures import contents, labelled_mixtures, with_hidden_mixtures
 from .order import with_component_order
 from .pairing import Pairing
@@ -93,7 +93,7 @@ def _horizontal(flow: Flow, component: str, files: list[PrestackFile]) -> tuple[
             )
     step = OneComponent(component, frozenset(unlabelled))
     steps = (*flow.steps, step)
-    return step, [Piece(file, n, range(file.traces), range(file.traces), steps) for n, file in enumerate(files)]
+    return step, [Piece.whole(file, n, steps) for n, file in enumerate(files)]
 
 
 def _rotated(

@@ -9,9 +9,9 @@ from ...io.output import real_path
 from ...io.tables.splitting import SplitLayer, read_splitting_table
 from ..flow import Flow
 from ..pieces import Piece, Step
-from ..steps.components import OneComponent
 from ..steps.conditioning import Conditioner
-from ..steps.rotation import OTHER, Paired, chooser_in
+from ..steps.rotation import OTHER, Paired, rotation_in
+from ..steps.selection import OneComponent
 from ..steps.splitting import Unsplitting
 from ..steps.statics import Statics
 from .pairing import Pairing
@@ -25,7 +25,7 @@ _REMEDY = (
 def with_both_horizontals(flow: Flow) -> Flow:
     """From its rotation, or else from the other component's traces in its own files."""
     flow.require_sound()
-    if chooser_in(flow.steps) is not None:
+    if rotation_in(flow.steps) is not None:
         return flow
     for place, step in enumerate(flow.steps):
         if isinstance(step, OneComponent) and step.component in OTHER:
@@ -70,7 +70,7 @@ def _before_conditioning(steps: Sequence[Step]) -> int:
 
 
 def _whole_parts(flow: Flow, steps: tuple[Step, ...]) -> list[Piece]:
-    return [Piece(part, n, range(part.traces), range(part.traces), steps) for n, part in enumerate(flow.parts)]
+    return [Piece.whole(part, n, steps) for n, part in enumerate(flow.parts)]
 
 
 def _inserted(flow: Flow, place: int, step: Step) -> Flow:

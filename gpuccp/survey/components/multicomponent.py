@@ -14,9 +14,9 @@ from ...io.segy.reader import PrestackFile
 from ...wording import listing
 from ..ensembles import GatherStep
 from ..flow import Flow
-from ..pieces import Part, Piece, Step, as_array
-from ..steps.components import ComponentOrder, OneComponent
+from ..pieces import Part, Piece, as_array
 from ..steps.rotation import Rotation
+from ..steps.selection import ComponentOrder, OneComponent
 from ..steps.sensors import SensorAzimuths
 from .choice import LeftHanded, missing_azimuths
 from .mixtures import contents, labelled_mixtures
@@ -81,12 +81,8 @@ class Multicomponent:
         piece = piece.only(rows)
         samples = {"inline": piece.decoded()}
         for name, pairings in self.partners.items():
-            samples[name] = np.zeros_like(samples["inline"])
             pairing = pairings[piece.part_number]
-            partners = pairing.partners(as_array(piece.numbers), np.ones(len(piece), bool))
-            found = partners != NO_PARTNER
-            if found.any():
-                samples[name][found] = pairing.read(partners[found])
+            samples[name] = pairing.read_or_zeros(pairing.partners(as_array(piece.numbers), np.ones(len(piece), bool)))
         return ComponentTraces(headers[rows], samples)
 
 
@@ -151,14 +147,12 @@ def _keeping(name: str, flow: Flow) -> OneComponent:
 def _pair(inline: Flow, other: Flow, number: int) -> Pairing:
     """Traces are matched by their labels alone: what else is skipped must not shift the turns of repeated shots."""
 
-    def whole(flow: Flow, steps: tuple[Step, ...]) -> Piece:
-        every = range(flow.parts[number].traces)
-        return Piece(flow.parts[number], number, every, every, steps)
-
     def labelled(flow: Flow) -> Piece:
-        return whole(flow, tuple(step for step in flow.steps if isinstance(step, ComponentOrder | OneComponent)))
+        steps = tuple(step for step in flow.steps if isinstance(step, ComponentOrder | OneComponent))
+        return Piece.whole(flow.parts[number], number, steps)
 
-    return replace(Pairing.of(labelled(inline), labelled(other)), crossline=whole(other, other.steps))
+    crossline = Piece.whole(other.parts[number], number, other.steps)
+    return replace(Pairing.of(labelled(inline), labelled(other)), crossline=crossline)
 
 
 def _pairings_within(inline: Flow, other: Flow) -> tuple[Pairing, ...]:

@@ -14,7 +14,7 @@ from ...wording import listing, plural
 from ..flow import Flow
 from ..geometry.positions import HEADER_CHUNK
 from ..pieces import as_array, equal_runs
-from ..steps.components import UNKNOWN, ComponentOrder
+from ..steps.selection import UNKNOWN, ComponentOrder
 from .repeats import RECORD_FIELDS, SCRAMBLE, Repeat, commonest, find_repeats, has_record_numbers, position_keys
 
 #: A trace that is left out for these reasons still has its turn among the components.

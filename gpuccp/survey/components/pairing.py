@@ -52,6 +52,14 @@ class Pairing:
         numbers, rows = np.unique(partners, return_inverse=True)
         return replace(self.crossline, numbers=numbers, places=numbers).decoded()[rows]
 
+    def read_or_zeros(self, partners: np.ndarray) -> np.ndarray:
+        """Likewise, with zeros for NO_PARTNER."""
+        values = np.zeros((len(partners), self.crossline.part.samples), np.float32)
+        found = partners != NO_PARTNER
+        if found.any():
+            values[found] = self.read(partners[found])
+        return values
+
 
 def _live_traces(whole: Piece) -> Iterator[np.ndarray]:
     """Entries of each live trace's position and number."""

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import defaults
-from ...compute.arrays import on_device, to_host
+from ...compute.arrays import as_numbers, as_pair
 from ...errors import GpuccpError, require_lengths, require_positive
 from ...io.output import PathLike, as_paths
 from ...wrappers import Wrapper, wrapped
-from ..grid.bins import as_numbers, as_pair, unit_vectors
+from ..grid.bins import unit_vectors
 from .positions import HEADER_CHUNK, Datum, ListedPositions, Positions, StationPositions, as_elevations
 from .summary import Chunk
 
@@ -74,7 +74,7 @@ class Pattern(Positions):
 
 def as_points(name: str, values: ArrayLike) -> np.ndarray:
     """(n, 2) of x and y. Positions along a line, (n,), are put on the x axis."""
-    points = as_numbers(name, to_host(values) if on_device(values) else values)
+    points = as_numbers(name, values)
     if points.ndim == 1:
         points = np.column_stack([points, np.zeros_like(points)])
     if points.ndim != 2 or points.shape[1] != 2 or not len(points):

@@ -15,14 +15,14 @@ _MOST_OUTLIERS = 1 / 8  # of the traces: any more are a second patch of the surv
 
 
 @dataclass(frozen=True)
-class _Bulk:
+class _Extent:
     middle: np.ndarray
     radius: float  # holds three quarters of the stations
     farthest: float
 
     @classmethod
-    def of(cls, geometry: Geometry) -> "_Bulk":
-        stations = geometry.bulk
+    def of(cls, geometry: Geometry) -> "_Extent":
+        stations = geometry.station_sample
         middle = np.sort(stations, axis=0)[len(stations) // 2]
         radius = quantile(np.abs(stations - middle).max(axis=1), 0.75)
         return cls(middle, radius, float(np.abs(geometry.outline - middle).max()))
@@ -45,21 +45,21 @@ def _traces_beyond(positions: Positions, middle: np.ndarray, limit: float) -> tu
 
 
 def farthest_trace(positions: Positions) -> str:
-    bulk = _Bulk.of(positions.geometry)
-    _, words = _traces_beyond(positions, bulk.middle, bulk.farthest)
+    extent = _Extent.of(positions.geometry)
+    _, words = _traces_beyond(positions, extent.middle, extent.farthest)
     return words
 
 
 def refuse_coordinate_outliers(positions: Positions) -> None:
-    bulk = _Bulk.of(positions.geometry)
-    limit = _FAR * bulk.radius
-    if not 0 < limit < bulk.farthest:
+    extent = _Extent.of(positions.geometry)
+    limit = _FAR * extent.radius
+    if not 0 < limit < extent.farthest:
         return
-    count, traces = _traces_beyond(positions, bulk.middle, limit)
+    count, traces = _traces_beyond(positions, extent.middle, limit)
     if count <= max(_MOST_OUTLIERS * len(positions), 1):
-        x, y = bulk.middle
+        x, y = extent.middle
         raise GpuccpError(
-            f"Stray coordinates: {traces}, while most stations are within {bulk.radius:,.0f} m of "
+            f"Stray coordinates: {traces}, while most stations are within {extent.radius:,.0f} m of "
             f"({x:.0f}, {y:.0f}). Mend the headers, leave the {count:,} out with `skip_traces`, or "
             "give a stack its grid with `like`."
         )

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...compute.arrays import on_device, to_host
+from ...compute.arrays import as_numbers
 from ...compute.threads import in_order
 from ...errors import GpuccpError
-from ..grid.bins import as_numbers
 from .summary import Chunk, Geometry
 
 if TYPE_CHECKING:
@@ -54,7 +53,7 @@ def as_elevations(sources: ArrayLike | None, receivers: ArrayLike | None, traces
     for row, name, given in zip(elevations, ("source", "receiver"), (sources, receivers), strict=True):
         if given is None:
             continue
-        values = as_numbers(f"{name}_elevations", to_host(given) if on_device(given) else given)
+        values = as_numbers(f"{name}_elevations", given)
         if values.shape not in ((), (traces,)) or not np.isfinite(values).all():
             raise GpuccpError(f"{name}_elevations must be one finite elevation in metres, or one per trace.")
         row[:] = values

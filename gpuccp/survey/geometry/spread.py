@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...compute.arrays import evenly_spaced
 from ...signal.robust import median
+from ...wording import significant
 from ..grid.bins import unit_vectors
 
 _PROBES = 32  # stations whose neighbours are looked at
@@ -28,7 +30,7 @@ def azimuth_of(angle: float) -> float:
 
 def station_step(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None, float | None]:
     """The usual distance and azimuth from a station to the nearest other of its group."""
-    probes = np.linspace(0, len(stations) - 1, min(_PROBES, len(stations))).astype(int)
+    probes = evenly_spaced(len(stations), _PROBES)
     vectors = stations - stations[probes, None]
     same_group = groups == groups[probes, None]
     distances = np.abs(vectors)
@@ -42,7 +44,7 @@ def station_step(stations: np.ndarray, groups: np.ndarray) -> tuple[float | None
 
     direction = _common_direction(steps)
     if direction is None:
-        return float(f"{interval:.3g}"), None
+        return significant(interval, 3), None
     for baseline in _BASELINES:
         direction = _sharpened(direction, vectors, distances, interval, baseline)
     return _mean_interval(vectors / direction, same_group, interval), azimuth_of(float(np.angle(direction)))
@@ -85,8 +87,8 @@ def round_figure(value: float, measurements: np.ndarray) -> float:
     scatter = float(np.std(measurements)) if len(measurements) else 0.0
     header_rounding = min(scatter, 0.02)  # coordinates are mostly stored in centimetres
     doubt = min(0.4 * scatter + header_rounding, 0.03 * value)
-    candidates = (float(f"{value:.{digits}g}") for digits in range(2, 7))
-    return next((figure for figure in candidates if abs(figure - value) <= doubt), float(f"{value:.7g}"))
+    candidates = (significant(value, digits) for digits in range(2, 7))
+    return next((figure for figure in candidates if abs(figure - value) <= doubt), significant(value, 7))
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,6 +195,11 @@ class Spread:
             midpoints=np.column_stack([midpoints.real, midpoints.imag]),
             offset_spread=shots.offset_spread,
         )
+
+    @property
+    def inline_azimuth(self) -> float:
+        """That of a 2D line, or of an area's receiver lines."""
+        return self.long_axis if self.is_2d or self.receiver_azimuth is None else self.receiver_azimuth
 
     def interval_or(self, fallback: float) -> float:
         """The receiver interval, if the survey shows one."""

@@ -25,8 +25,8 @@ STATION_KINDS: tuple[StationKind, ...] = ("source", "receiver")
 NO_STATION = -1
 
 _SHARE_OF_SPACING, _WIDEST = 0.25, 8.0  # the second is in metres
+_TABLE_SHARE, _TABLE_WIDEST = 0.3, 10.0  # a little more, as a table may come from another survey of the positions
 _ROUNDING = 0.1  # of the radius: positions that are nearer than this differ only in how they were rounded
-_TABLE_SLACK = 1.25  # times the radius: a table may come from another survey of the positions
 _MOSTLY_DISTINCT = 0.5  # of the traces
 _WELL_APART = 0.8  # of the clusters of readings stay apart at twice the radius
 
@@ -36,12 +36,16 @@ def station_radius(spacing: ArrayLike) -> np.ndarray:
     return np.minimum(_SHARE_OF_SPACING * np.asarray(spacing), _WIDEST)
 
 
+def _table_tolerance(gaps: np.ndarray) -> np.ndarray:
+    return np.minimum(_TABLE_SHARE * gaps, _TABLE_WIDEST)
+
+
 @dataclass(frozen=True, eq=False)
 class Stations:
     """The sources, or the receivers. They are numbered in order of x, and then of y."""
 
     readings: np.ndarray  # the distinct positions, as sorted x + iy
-    owners: np.ndarray  # the station of each
+    station_of: np.ndarray  # for each reading
 
     @classmethod
     def of(
@@ -49,16 +53,16 @@ class Stations:
     ) -> "Stations":
         """Of the traces whose headers are ``wanted``. The pass stops once it has seen the ``most`` positions."""
         readings, traces = _distinct_positions(flow, kind, wanted, most)
-        return cls(readings, _owners(readings, traces, station_spacing(flow)))
+        return cls(readings, _station_numbers(kind, readings, traces, station_spacing(flow)))
 
     @classmethod
-    def among(cls, positions: np.ndarray, spacing: float) -> "Stations":
+    def among(cls, kind: StationKind, positions: np.ndarray, spacing: float) -> "Stations":
         """Of some traces' (x, y)."""
         readings = _distinct(_as_complex(positions))
-        return cls(readings, _owners(readings, len(positions), spacing))
+        return cls(readings, _station_numbers(kind, readings, len(positions), spacing))
 
     def __len__(self) -> int:
-        return int(self.owners.max(initial=NO_STATION)) + 1
+        return int(self.station_of.max(initial=NO_STATION)) + 1
 
     def numbers(self, positions: np.ndarray) -> np.ndarray:
         """The station at each (x, y), or NO_STATION for a position that was not seen."""
@@ -66,22 +70,24 @@ class Stations:
             return np.full(len(positions), NO_STATION)
         points = _as_complex(positions)
         rows = np.minimum(np.searchsorted(self.readings, points), len(self.readings) - 1)
-        return np.where(self.readings[rows] == points, self.owners[rows], NO_STATION)
+        return np.where(self.readings[rows] == points, self.station_of[rows], NO_STATION)
 
     @cached_property
     def positions(self) -> np.ndarray:
         """(stations, 2): the mean of each one's readings, to a millimetre."""
-        counts = np.bincount(self.owners)
-        return np.column_stack([np.bincount(self.owners, axis) / counts for axis in _as_xy(self.readings).T]).round(3)
+        counts = np.bincount(self.station_of)
+        return np.column_stack([np.bincount(self.station_of, axis) / counts for axis in _as_xy(self.readings).T]).round(
+            3
+        )
 
     @cached_property
     def table_rows(self) -> "TableRows":
         """A row for each station; or for each reading, if one is too far from its station to be looked up."""
         readings = _as_xy(self.readings)
-        misses = np.hypot(*(readings - self.positions[self.owners]).T)
-        if (misses < _TABLE_SLACK * station_radius(_gaps(self.positions))[self.owners]).all():
+        misses = np.hypot(*(readings - self.positions[self.station_of]).T)
+        if (misses < _table_tolerance(_gaps(self.positions))[self.station_of]).all():
             return TableRows(self.positions, np.arange(len(self)))
-        return TableRows(readings, self.owners)
+        return TableRows(readings, self.station_of)
 
 
 class TableRows(NamedTuple):
@@ -142,14 +148,16 @@ def _distinct_positions(
     return _distinct(np.concatenate([seen, *waiting])), traces
 
 
-def _owners(readings: np.ndarray, traces: int, spacing: float) -> np.ndarray:
+def _station_numbers(kind: StationKind, readings: np.ndarray, traces: int, spacing: float) -> np.ndarray:
     """Shared positions that are merely close, as of dense shots or a node that was laid again, stay apart."""
     radius = float(station_radius(spacing))
     clusters = _clusters(readings, radius)
     count = clusters.max(initial=NO_STATION) + 1
-    if count == len(readings) or len(readings) > _MOSTLY_DISTINCT * traces:
+    # Shots into a single node are all distinct too, and may be far closer together than the receivers are.
+    is_read_for_each_trace = kind == "receiver" and len(readings) > _MOSTLY_DISTINCT * traces
+    if count == len(readings) or is_read_for_each_trace:
         return clusters
-    # Readings that were rounded to whole metres are shared too, but they come in tight clusters.
+    # Other readings, such as those that were rounded to whole metres, show by coming in tight clusters.
     if len(readings) > 2 * count and _clusters(readings, 2 * radius).max() + 1 > _WELL_APART * count:
         return clusters
     return _clusters(readings, _ROUNDING * radius)
@@ -202,7 +210,7 @@ class StationValues:
         if not gaps.all():
             x, y = positions[gaps.argmin()]
             raise GpuccpError(f"{self._name}: the {kind} at ({x:.1f}, {y:.1f}) has two different {subject}s. Keep one.")
-        self._tolerance = _TABLE_SLACK * station_radius(gaps)
+        self._tolerance = _table_tolerance(gaps)
 
     def nearest(self, positions: np.ndarray) -> np.ndarray:
         """The value of the station nearest to each (x, y), however far that is."""

@@ -78,7 +78,7 @@ class Geometry:
     stations: Moments
     midpoints: Moments
     outline: np.ndarray  # (8, 2): the outermost station toward each point of the compass
-    bulk: np.ndarray  # (n, 2): an even sample of the stations
+    station_sample: np.ndarray  # (n, 2): an even sample of the stations
     shots: ShotSample
     offsets: Range
     offset_squares: float  # their sum
@@ -100,7 +100,7 @@ class Geometry:
             stations=Moments.of(stations),
             midpoints=Moments.of((sources + receivers) / 2),
             outline=_outermost(stations),
-            bulk=np.concatenate([chunk.sources[::stride], chunk.receivers[::stride]]),
+            station_sample=np.concatenate([chunk.sources[::stride], chunk.receivers[::stride]]),
             shots=ShotSample.of(chunk.sources, chunk.receivers),
             offsets=Range(float(np.sqrt(squares.min())), float(np.sqrt(squares.max()))),
             offset_squares=float(squares.sum()),
@@ -114,7 +114,7 @@ class Geometry:
             stations=self.stations.merged(other.stations),
             midpoints=self.midpoints.merged(other.midpoints),
             outline=_outermost(np.concatenate([self.outline, other.outline]).T),
-            bulk=np.concatenate([self.bulk, other.bulk]),
+            station_sample=np.concatenate([self.station_sample, other.station_sample]),
             shots=self.shots.merged(other.shots),
             offsets=self.offsets.merged(other.offsets),
             offset_squares=self.offset_squares + other.offset_squares,

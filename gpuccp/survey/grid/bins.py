@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import defaults
-from ...errors import GpuccpError, require_positive, wrong_type
+from ...compute.arrays import as_pair
+from ...errors import GpuccpError, require_positive
 
 #: Points on a bin edge belong to the upper bin. This much of a bin, plus this much of the offset,
 #: is added to every position so that rounding cannot say otherwise.
@@ -35,26 +36,6 @@ def unit_vectors(azimuth: float) -> np.ndarray:
     if azimuth % 90 == 0:
         east, north = round(east), round(north)
     return np.array([[east, north], [-north, east]], dtype=float)
-
-
-def as_numbers(name: str, value: ArrayLike) -> np.ndarray:
-    """Floats, with NaN for any that is masked."""
-    try:
-        numbers = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        raise wrong_type(name, "numbers", value) from None
-    if hasattr(value, "mask") and np.ma.is_masked(value):  # NumPy loads its masked arrays only when they are named
-        numbers[np.ma.getmaskarray(np.asanyarray(value))] = np.nan
-    return numbers
-
-
-def as_pair(name: str, value: ArrayLike, *, single: bool = False) -> tuple[float, float]:
-    """Two finite numbers. With ``single``, one number stands for both."""
-    values = np.ravel(as_numbers(name, value))
-    sizes, wanted = ((1, 2), "one or two") if single else ((2,), "two")
-    if values.size not in sizes or not np.isfinite(values).all():
-        raise GpuccpError(f"{name} must be {wanted} finite numbers, not {values.tolist()}.")
-    return float(values[0]), float(values[-1])
 
 
 @dataclass(frozen=True)

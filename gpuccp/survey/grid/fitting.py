@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...compute.arrays import as_pair
 from ...errors import FARTHEST, SHORTEST, GpuccpError, require_choice, require_positive, warn, wrong_type
 from ...io.output import PathLike
 from ...io.units import LENGTH, Units
@@ -17,7 +18,7 @@ from ..geometry.outliers import farthest_trace, refuse_coordinate_outliers
 from ..geometry.positions import Positions
 from ..geometry.spread import Spread
 from ..geometry.summary import Chunk
-from .bins import Grid, as_pair, bin_positions, edge_position, most_bins
+from .bins import Grid, bin_positions, edge_position, most_bins
 
 if TYPE_CHECKING:
     from .from_stack import LikeFile

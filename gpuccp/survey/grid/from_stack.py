@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...compute.arrays import as_pair
 from ...errors import GpuccpError, warn
 from ...io.read_options import ReadOptions
 from ...io.segy.detect import open_traces
 from ...io.segy.headers import BIN_FIELDS, bin_centres
 from ...io.segy.trace_file import TRACE_HEADER
 from ...io.units import Units
-from .bins import Grid, as_pair, most_bins
+from .bins import Grid, most_bins
 
 #: The first bytes of the inline and the crossline number.
 LineBytes = tuple[int, int]

@@ -11,15 +11,15 @@ import numpy as np
 from kernels_cuda.conditioning import condition_tables, transform_length
 from kernels_cuda.records import ONSET, Conditioning, ConditionTables, Samples
 
+from ...compute.arrays import as_numbers
 from ...errors import BadSamples, GpuccpError, require_positive, wrong_type
 from ...io.headers import is_live, offsets_of
 from ...signal.spectrum import rms_period
 from ...wording import listing, plural
 from ..flow import Flow
 from ..geometry.positions import HEADER_CHUNK
-from ..grid.bins import as_numbers
 from ..pieces import Arrays, Piece, Step, as_samples, take
-from .offsets import OffsetRange
+from .selection import OffsetRange
 
 #: The filter reaches at least this many periods of its narrower ramp's width. It has then died down by 60 dB.
 _RINGING_PERIODS = 2

@@ -12,7 +12,7 @@ from kernels_cuda.records import Samples
 from ...io.headers import Skip, azimuths_of, is_live, offsets_of, skipping
 from ..components.pairing import NO_PARTNER, Pairing
 from ..pieces import Piece, Step, as_array, as_samples, equal_runs
-from .components import OneComponent
+from .selection import OneComponent
 
 Horizontal = Literal["radial", "transverse"]
 
@@ -94,21 +94,16 @@ class Paired(PartneredStep):
     def samples(self, piece: Piece) -> Samples:
         if self.component == self.own:
             return piece.samples()
-        partners = self.partners(piece, piece.headers())
-        has_partner = partners != NO_PARTNER
-        values = np.zeros((len(piece), piece.part.samples), np.float32)
-        if has_partner.any():
-            values[has_partner] = self.pairings[piece.part_number].read(partners[has_partner])
-        return as_samples(values)
+        return as_samples(self.pairings[piece.part_number].read_or_zeros(self.partners(piece, piece.headers())))
 
 
-def chooser_in(steps: Sequence[Step]) -> Rotation | Paired | None:
+def rotation_in(steps: Sequence[Step]) -> Rotation | Paired | None:
     """The step that can give either horizontal component."""
     return next((step for step in reversed(steps) if isinstance(step, Rotation | Paired)), None)
 
 
-def giving(component: str, steps: Sequence[Step]) -> tuple[Step, ...]:
+def with_component(component: str, steps: Sequence[Step]) -> tuple[Step, ...]:
     """The same steps, but for the component that they give."""
-    chooser = chooser_in(steps)
+    chooser = rotation_in(steps)
     assert chooser is not None
     return tuple(replace(chooser, component=component) if step is chooser else step for step in steps)

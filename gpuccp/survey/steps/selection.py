@@ -1,13 +1,20 @@
-"""Taking some of a survey's traces."""
+"""Taking some of a survey's traces: by number, by offset, or by component."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import to_host
+from ...compute.arrays import as_numbers, to_host
 from ...errors import GpuccpError, NoSuchTrace
-from ..pieces import Numbers, Step, take
+from ...io.disk_sort import PerTrace
+from ...io.headers import COMPONENTS, Skip, offsets_of, skipping
+from ..geometry.positions import Positions
+from ..pieces import Numbers, Piece, Step, as_array, take
+
+_ROUNDING = 1e-6  # m: a trace that is at an end of the range stays, whatever its coordinates' last digits
+
+UNKNOWN = 0  # the code of a trace whose turn does not show its component
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,3 +45,81 @@ class Selection(Step):
 
     def select(self, numbers: Numbers) -> Numbers:
         return take(numbers, self.places)
+
+
+@dataclass(frozen=True)
+class OffsetRange(Step):
+    """Distances in metres, with both ends."""
+
+    least: float
+    greatest: float
+
+    @classmethod
+    def of(cls, offsets: Any) -> "OffsetRange":
+        ends = as_numbers("offsets", offsets)
+        if ends.shape != (2,) or not 0 <= ends[0] <= ends[1]:
+            raise GpuccpError(
+                "`offsets` takes two distances in metres, from 0 up and with the lesser first. "
+                "They hold for both sides of the shot."
+            )
+        return cls(*ends.tolist())
+
+    def __str__(self) -> str:
+        return f"{self.least:g} to {self.greatest:g} m"
+
+    @property
+    def notes(self) -> dict[str, str]:
+        return {"offsets kept": str(self)}
+
+    @property
+    def parameters(self) -> Any:
+        return {"offsets": (self.least, self.greatest)}
+
+    def holds(self, offsets: np.ndarray) -> np.ndarray:
+        return (offsets >= self.least - _ROUNDING) & (offsets <= self.greatest + _ROUNDING)
+
+    def leaves_nothing_of(self, positions: Positions) -> GpuccpError:
+        return GpuccpError(
+            f"{positions.name}: `offsets` {self} leaves no trace. Its offsets are {positions.geometry.offsets} m. "
+            "Widen the range."
+        )
+
+    def headers(self, piece: Piece) -> np.ndarray:
+        headers = piece.headers()
+        return skipping(headers, ~self.holds(offsets_of(headers)), Skip.OUTSIDE_THE_OFFSETS)
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentOrder(Step):
+    """Gives traces the identification codes that their file lacks."""
+
+    order: tuple[str, ...]
+    codes: tuple[PerTrace, ...]  # one for each part
+
+    @property
+    def notes(self) -> dict[str, str]:
+        return {"component order": ", ".join(self.order)}
+
+    def headers(self, piece: Piece) -> np.ndarray:
+        codes = self.codes[piece.part_number].at(as_array(piece.numbers))
+        headers = skipping(piece.headers(), codes == UNKNOWN, Skip.UNPAIRED)
+        headers["code"] = codes
+        return headers
+
+
+@dataclass(frozen=True)
+class OneComponent(Step):
+    """The parts numbered in ``unlabelled`` are taken to hold nothing else."""
+
+    component: str
+    unlabelled: frozenset[int] = frozenset()
+
+    @property
+    def notes(self) -> dict[str, str]:
+        return {"component": self.component}
+
+    def headers(self, piece: Piece) -> np.ndarray:
+        headers = piece.headers()
+        if piece.part_number in self.unlabelled:
+            return headers
+        return skipping(headers, headers["code"] != COMPONENTS[self.component], Skip.OF_OTHER_COMPONENTS)

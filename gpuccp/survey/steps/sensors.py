@@ -17,8 +17,8 @@ from ..flow import Flow
 from ..geometry.positions import HEADER_CHUNK
 from ..geometry.stations import StationValues
 from ..pieces import Piece, Step, as_samples
-from .components import OneComponent
 from .rotation import Rotation
+from .selection import OneComponent
 
 _NO_AZIMUTH = -1.0  # unlike NaN it equals itself, so a repeated row is seen to be one
 

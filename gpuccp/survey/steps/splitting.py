@@ -14,7 +14,7 @@ from ...io.headers import azimuths_of, offsets_of
 from ...io.tables.splitting import SplitLayer
 from ...signal.correlation import advanced
 from ..pieces import Piece, Step, as_array, as_samples, equal_runs
-from .rotation import OTHER, chooser_in, giving
+from .rotation import OTHER, rotation_in, with_component
 
 _BLOCK_BYTES = 1 << 18  # of each component at a time: some twenty arrays of this size are in use
 _SHORTEST_RAMP = 4  # samples
@@ -39,7 +39,7 @@ class Unsplitting(Step):
         return {"splitting": self.layers}
 
     def samples(self, piece: Piece) -> Samples:
-        chooser = chooser_in(piece.steps)
+        chooser = rotation_in(piece.steps)
         assert chooser is not None
         if not any(layer.delay for layer in self.layers):
             return piece.samples()
@@ -51,7 +51,7 @@ class Unsplitting(Step):
         return as_samples(result)
 
     def _corrected(self, piece: Piece, component: str) -> np.ndarray:
-        other = replace(piece, steps=giving(OTHER[component], piece.steps))
+        other = replace(piece, steps=with_component(OTHER[component], piece.steps))
         traces = {component: to_host(piece.values()), OTHER[component]: other.decoded()}
         radial, transverse = traces["radial"], traces["transverse"]
         is_muted = ~np.logical_or.accumulate((radial != 0) | (transverse != 0), axis=1)
