@@ -4,7 +4,7 @@ SOURCES := pyproject.toml CMakeLists.txt $(wildcard cpu_fallback/src/* kernels_c
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LIST_LIBRARIES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")
 
-.PHONY: demo test lint bench kernels gpu
+.PHONY: demo test lint accuracy bench kernels gpu
 
 demo: .venv/installed
 	$(BIN)/gpuccp demo
@@ -18,6 +18,10 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Each trial has one core. Flags go in FLAGS, as in: make accuracy FLAGS="--only statics --seeds tuning"
+accuracy: .venv/installed
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.accuracy $(FLAGS)
 
 # An editable install has no bytecode until it is compiled, and start-up is part of what is timed.
 bench: .venv/installed-bench

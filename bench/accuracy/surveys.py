@@ -47,6 +47,7 @@ class Case:
 
     survey: gpuccp.Survey
     clean: gpuccp.Survey  # radial P-S primaries alone, with no statics or spreading
+    clean_traces: np.ndarray  # its samples
     noise: gpuccp.Survey  # the random noise alone
     model: gpuccp.VelocityModel
     start: gpuccp.VelocityModel  # the true Vp, and a wrong Vs
@@ -165,6 +166,7 @@ def make_survey(seed, *, statics=True, raw=False, converted=True):
     return Case(
         survey=as_survey(data),
         clean=as_survey(clean),
+        clean_traces=clean,
         noise=as_survey(noise),
         model=earth.velocity_model(places),
         start=earth.velocity_model(places, 1 + vs_errors),
