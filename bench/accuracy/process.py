@@ -16,6 +16,7 @@ from .measurements import Check, Error
 from .surveys import make_survey
 from .trials import attempt
 
+SURVEYS = 16  # each kind of spread in each situation
 TOLERANCE = 0.02  # of correlation
 LARGEST_SHIFT = 2  # periods. The mean of the statics is unknowable, and shifts the whole image.
 LAGS_PER_SAMPLE = 8
@@ -24,7 +25,7 @@ SITUATIONS = ((True, True), (False, False), (True, False), (False, True))
 
 
 def situation(seed):
-    """The survey, the starting model, and words for them. Every kind of spread meets every situation."""
+    """The survey, the starting model, and words for them. A third of the surveys are raw."""
     has_statics, is_start_wrong = SITUATIONS[(seed + seed // 4) % len(SITUATIONS)]
     case = make_survey(seed, statics=has_statics, raw=seed // 3 % 3 == 2)
     words = f"{'statics' if has_statics else 'no statics'}, {'wrong' if is_start_wrong else 'true'} Vs"
@@ -69,9 +70,8 @@ def score(outcome, case, folder):
     )
 
 
-def measure(seed: int, folder: Path) -> list[Error | Check]:
-    case, start, words = situation(seed)
-    full = attempt(gpuccp.process, case.survey, start, folder / "full", threads=1)
+def against_plain_imaging(case, start, words, folder, **keywords):
+    full = attempt(gpuccp.process, case.survey, start, folder / "full", threads=1, **keywords)
     plain = attempt(gpuccp.process, case.survey, start, folder / "plain", no_picks=True, statics=None, threads=1)
     full_score, plain_score = score(full, case, folder), score(plain, case, folder)
     is_warned = full.is_refused or bool(full.warnings)
@@ -83,3 +83,7 @@ def measure(seed: int, folder: Path) -> list[Error | Check]:
         Check(f"better than with no statics and no picks: {words}", full_score > plain_score + TOLERANCE),
         Check("refused", full.is_refused),
     ]
+
+
+def measure(seed: int, folder: Path) -> list[Error | Check]:
+    return against_plain_imaging(*situation(seed), folder)

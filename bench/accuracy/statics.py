@@ -49,11 +49,15 @@ def with_statics(case):
     outcome, needed_help = estimate(case.survey, case)
     receivers = station_errors(case.receivers, outcome, "receivers")
     sources = station_errors(case.sources, outcome, "sources")
+    # Errors of long wavelength bend the image, and those from one station to the next blur it.
+    neighbours = KDTree(case.receivers.positions).query(case.receivers.positions, k=[2])[1].ravel()
+    roughness = rms(receivers - receivers[neighbours]) / np.sqrt(2)
     is_told = bool(outcome.warnings) or outcome.is_refused or not outcome.result.has_signal
     is_good = rms(receivers) * case.frequency < HARMFUL_ERROR / 2
     return [
         Error("receiver statics, RMS (periods)", rms(receivers) * case.frequency, warned=is_told),
         Error("receiver statics, RMS (ms)", 1000 * rms(receivers), warned=is_told),
+        Error("receiver statics, RMS between neighbours (periods)", roughness * case.frequency, warned=is_told),
         Error("source statics, RMS (periods)", rms(sources) * case.frequency, warned=is_told),
         Error("source statics, RMS (ms)", 1000 * rms(sources), warned=is_told),
         Error(

@@ -19,8 +19,8 @@ def describe(seed):
     return make_survey(seed, statics=False).description
 
 
-def estimate(survey, case):
-    return attempt(gpuccp.velocity, survey, case.start, polarity=case.polarity, threads=1)
+def estimate(survey, case, spacing):
+    return attempt(gpuccp.velocity, survey, case.start, spacing=spacing, polarity=case.polarity, threads=1)
 
 
 def pick_error(pick, case, is_warned):
@@ -35,8 +35,8 @@ def is_among(place, places):
     return any(np.allclose(place, other, rtol=0, atol=0.51) for other in places)
 
 
-def with_reflections(case):
-    outcome = estimate(case.survey, case)
+def with_reflections(case, spacing=None):
+    outcome = estimate(case.survey, case, spacing)
     picks = [] if outcome.is_refused else outcome.result.picks
     named = {(float(x), float(y)) for message in outcome.warnings for x, y in NAMED_PLACE.findall(message)}
     measurements = [Check("a survey gets picks", bool(picks))]
@@ -64,8 +64,8 @@ def with_reflections(case):
     return measurements + [Check("a place that was tried gets picks", place in picked) for place in tried]
 
 
-def with_noise_alone(case):
-    outcome = estimate(case.noise, case)
+def with_noise_alone(case, spacing=None):
+    outcome = estimate(case.noise, case, spacing)
     return [Check("picks invented in noise", not outcome.is_refused and bool(outcome.result.picks))]
 
 
