@@ -2,6 +2,19 @@
 
 from typing import Final, Literal
 
+
+class Adaptive:
+    """Marks a default that gives way to what the survey shows. An equal value that the caller gives does not."""
+
+
+class _AdaptiveFloat(Adaptive, float):
+    pass
+
+
+class _AdaptiveInt(Adaptive, int):
+    pass
+
+
 BackendName = Literal["auto", "cuda", "cpu", "numpy"]
 BACKEND: Final = "auto"
 
@@ -11,7 +24,7 @@ POLARITY: Final = "radial"
 Wave = Literal["ps", "sp"]
 WAVE: Final = "ps"
 STATICS_SIGN: Final = 1
-REFERENCE_SIGN: Final = 1
+REFERENCE_SIGN: Final = _AdaptiveInt(1)  # unless the polarity word says otherwise
 STRETCH_MUTE: Final = 50.0  # per cent
 
 # Stacks.
@@ -40,7 +53,7 @@ AZIMUTH: Final = 90.0  # degrees from north: inlines run along +x
 
 # Estimates.
 VP_VS: Final = 2.0  # where nothing else gives one
-MAX_STATIC: Final = 0.15  # s
+MAX_STATIC: Final = _AdaptiveFloat(0.15)  # s, unless the record is short
 MAX_DELAY: Final = 0.08  # s, of the slow shear wave
 VELOCITY_ROUNDS: Final = 12
 VPVS_ROUNDS: Final = 8

@@ -34,6 +34,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return f"{shown} and {len(items) - most:,} more"
 
 
+def places_in_words(points: Iterable[Iterable[float]], decimals: int = 0) -> str:
+    """'(100, 0), (400, 0) and 3 more', from pairs of x and y."""
+    return listing(f"({x:.{decimals}f}, {y:.{decimals}f})" for x, y in points)
+
+
 def by_count(counts: Mapping[str, int]) -> str:
     """'1,200 dead, 3 auxiliary'."""
     return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())

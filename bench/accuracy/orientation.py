@@ -189,8 +189,8 @@ def measure(seed: int, folder: Path) -> list[Error | Check]:
     found, messages = attempt(gpuccp.orient, **case.components)
     if found is None:
         return [Check("a receiver gets no azimuth", True)] * RECEIVERS
-    # A count of the receivers with no azimuth casts no doubt on the others.
-    messages = [message for message in messages if "found no azimuth" not in message]
+    # A count of the receivers with no azimuth casts no doubt on the others, and a tilt that is found is allowed for.
+    messages = [message for message in messages if "found no azimuth" not in message and "tilted" not in message]
     receiver = np.linalg.norm(found.positions[:, None] - case.positions, axis=2).argmin(axis=1)
     errors = (found.azimuths - case.azimuths[receiver] + 180) % 360 - 180
 
@@ -199,7 +199,7 @@ def measure(seed: int, folder: Path) -> list[Error | Check]:
         results.append(Check("a receiver gets no azimuth", bool(np.isnan(error))))
         if np.isnan(error):
             continue
-        is_flagged = bool(set(flags) - {"handedness unknown"})  # every line gets that one
+        is_flagged = bool(set(flags) - {"handedness unknown", "tilted"})  # every line gets the first
         # A warning that the azimuths may be reversed does not excuse one that is wrong in another way.
         warned = is_flagged or any(abs(error) > 90 or "180 degrees" not in message for message in messages)
         is_wrong, is_right = abs(error) > max(WRONG_DEGREES, WRONG_SIGMAS * sigma), abs(error) <= WRONG_DEGREES

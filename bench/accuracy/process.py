@@ -16,7 +16,6 @@ from .measurements import Check, Error
 from .surveys import make_survey
 from .trials import attempt
 
-SURVEYS = 16  # each kind of spread in each situation
 TOLERANCE = 0.02  # of correlation
 LARGEST_SHIFT = 2  # periods. The mean of the statics is unknowable, and shifts the whole image.
 LAGS_PER_SAMPLE = 8

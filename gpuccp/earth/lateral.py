@@ -1,5 +1,6 @@
 """An earth that varies laterally: columns of layers at several places, which must be where the survey is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ from .layers import Column
 
 _SAME_TIME = 1e-7  # s: interfaces this close are one, and must not leave a sliver between them
 _TYPICAL_TIME = 1.0  # s
+_SLABS = 6
 
 _JUST_OUTSIDE = 5e3  # m: or the survey's own size, if that is more
 _REGION = 300e3  # m: a regional model may have places this far off, besides those that are near
@@ -53,9 +55,34 @@ class ColumnSet:
         places, weights = self.blend_at(points)
         return (np.array([column.seabed for column in self.columns])[places] * weights).sum(axis=1)
 
+    def lateral_delays(self, sources: np.ndarray, receivers: np.ndarray, depth: float) -> np.ndarray:
+        """How much later a reflection from this depth comes than if all the earth were as at its conversion point.
+
+        It is right to first order: each slab of rock adds its vertical time at the place where the ray crosses it.
+        """
+        middle = self.middle
+        ratio = middle.asymptotic_ratio(float(middle.time_at(depth)))
+        points = (sources + ratio * receivers) / (1 + ratio)
+        at_points = self.blend_at(points)
+        bounds = np.linspace(middle.seabed, depth, _SLABS + 1)
+        delays = np.zeros(len(points))
+        for name, stations in (("down", sources), ("up", receivers)):
+            times = np.array([np.diff(getattr(column, name).time(bounds)) for column in self.columns])
+            leg = getattr(middle, name)
+            shares = leg.velocity_moment((bounds[1:] + bounds[:-1]) / 2) / leg.velocity_moment(depth)
+            for slab, share in zip(times.T, shares, strict=True):
+                crossed = self.blend_at(stations + share * (points - stations))
+                delays += (crossed.weights * slab[crossed.places] - at_points.weights * slab[at_points.places]).sum(
+                    axis=1
+                )
+        return delays
+
     def reversed(self) -> "ColumnSet":
         """The same earth for S down and P up."""
-        return replace(self, columns=tuple(column.reversed() for column in self.columns))
+        return self.with_each(Column.reversed)
+
+    def with_each(self, change: Callable[[Column], Column]) -> "ColumnSet":
+        return replace(self, columns=tuple(map(change, self.columns)))
 
     def __str__(self) -> str:
         return f"velocities at {len(self.columns)} places"

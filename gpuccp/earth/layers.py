@@ -1,6 +1,6 @@
 """A column of flat layers: the earth as a ray sees it, each leg of that ray, and the checks of the layers' values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +25,7 @@ SLOWEST = 20.0  # m/s
 FASTEST = 12000.0  # m/s
 #: m/s. Natural water lies between 1400 (fresh and freezing) and 1620 (in the deepest trench).
 SLOWEST_WATER, FASTEST_WATER = 1300.0, 1700.0
+WATER_SPEED = 1500.0  # m/s, where there is no model
 
 
 def sums_at_tops(tops: np.ndarray, per_metre: np.ndarray) -> np.ndarray:
@@ -133,6 +134,9 @@ class Column:
 
     def at(self, x: float, y: float) -> "Column":
         return self
+
+    def with_each(self, change: Callable[["Column"], "Column"]) -> "Column":
+        return change(self)
 
     def between(self, source_depth: float, receiver_depth: float) -> "Column":
         return replace(self, source_depth=source_depth, receiver_depth=receiver_depth)

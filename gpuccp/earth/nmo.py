@@ -41,6 +41,16 @@ def shifted_mute(column: Column, t0: np.ndarray, slope: float) -> np.ndarray:
         return np.where(root > 0, velocity * np.sqrt(np.maximum(2 * root**2 - time**2 / 2, 0)), np.inf)
 
 
+def offset_at_angle(column: Column, depths: np.ndarray, angle: float) -> np.ndarray:
+    """The offset of the reflection from each depth whose ray has this angle, in radians, in its fastest layer."""
+    legs = []
+    for leg in (column.down, column.up):
+        thicknesses = leg.thicknesses(depths)
+        legs.append(leg.segment_in(np.arange(len(thicknesses))[:, None], thicknesses))
+    fastest = np.max([np.where(leg.thickness > 0, leg.horizontal, 0).max(axis=0) for leg in legs], axis=0)
+    return np.tan(angle) * sum(cross_layer(leg, fastest, np.tan(angle)).reach.sum(axis=0) for leg in legs)
+
+
 def exact_mute(reflectors: Reflectors, slope: float) -> np.ndarray:
     """The offset at which the ray-traced dT/dt0 falls to ``slope``.
 

@@ -30,6 +30,7 @@ COMPONENTS = {
     "transverse": 16,
     "radial": 17,
 }
+_DEEPEST_GUN, _SHALLOWEST_WATER = 30.0, 10.0  # m
 
 
 class Skip(IntEnum):
@@ -75,6 +76,13 @@ def count_skips(headers: np.ndarray) -> Counter[str]:
 def offsets_of(headers: np.ndarray) -> np.ndarray:
     """The horizontal distance from each source to its receiver."""
     return np.hypot(*(headers["receiver"] - headers["source"]).T)
+
+
+def water_depths_of(headers: np.ndarray) -> np.ndarray:
+    """Of each receiver under its source, in metres, if their elevations are those of a survey at sea; or else 0."""
+    drop = headers["source_elevation"] - headers["receiver_elevation"]
+    is_gun = (headers["source_elevation"] <= 0) & (headers["source_elevation"] >= -_DEEPEST_GUN)
+    return np.where(is_gun & (drop > _SHALLOWEST_WATER), drop, 0)
 
 
 def azimuths_of(headers: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """A P-S image beside the P-P one that it is tied to."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,7 +21,7 @@ def tie_figure(tie: Tie, line: TiedLine, poor: float) -> Figure:
     times = axis_of(image).values
     tied = to_host(image.data[cut])
     in_rock = line.ratios > 0
-    sections = (
+    sections: tuple[tuple[str, np.ndarray, dict[str, Any]], ...] = (
         ("P-P", line.pp, amplitude_style(line.pp)),
         ("P-S, tied", tied, amplitude_style(tied)),
         ("interval Vp/Vs", np.ma.masked_where(~in_rock, line.ratios), {"cmap": "viridis"}),

@@ -21,7 +21,8 @@ def spectra_figure(places: list[PickedSpectrum]) -> Figure:
         unused.remove()
     for (left, right), place in zip(panels.reshape(-1, 2), places, strict=False):
         _draw_gather(left, place)
-        picture = right.pcolormesh(place.velocities, place.times, place.semblance, cmap="magma_r", vmin=0)
+        times = np.broadcast_to(place.times[:, None], place.velocities.shape)
+        picture = right.pcolormesh(place.velocities, times, place.semblance, shading="gouraud", cmap="magma_r", vmin=0)
         figure.colorbar(picture, label="semblance", shrink=0.8)
         _draw_picks(right, place)
     return figure
@@ -29,12 +30,11 @@ def spectra_figure(places: list[PickedSpectrum]) -> Figure:
 
 def _draw_gather(axes: Axes, place: PickedSpectrum) -> None:
     times, offsets = place.gather_times, place.offsets
-    step = offsets[1] if len(offsets) > 1 else 1.0
+    step = np.ptp(offsets) / (len(offsets) - 1) if len(offsets) > 1 else 1.0
     limits = time_extent(times, times[1] - times[0])
-    extent = (-step / 2, offsets[-1] + step / 2, *limits)
+    extent = (offsets[0] - step / 2, offsets[-1] + step / 2, *limits)
     axes.imshow(place.gather.T, extent=extent, aspect="auto", **amplitude_style(place.gather))
-    for t0, velocity, _ in place.picks:
-        axes.plot(offsets, np.hypot(t0, offsets / velocity), color="tab:green", linewidth=0.8)
+    axes.plot(np.full(len(place.picks), offsets[0]), place.picks[:, 0], ">", color="tab:green")
     axes.set(xlabel="offset (m)", ylabel="time (s)", ylim=limits, title=place.title)
 
 

@@ -73,7 +73,7 @@ class PickedSpectrum:
     gather: np.ndarray
     offsets: np.ndarray
     gather_times: np.ndarray
-    semblance: np.ndarray
+    semblance: np.ndarray  # (times, trials), as are the velocities
     velocities: np.ndarray
     times: np.ndarray
     picks: np.ndarray

@@ -46,8 +46,13 @@ def prepared_for_picking(channels: Sequence[np.ndarray], period: int) -> list[np
     return list(scaled_to_peak(np.array([_smoothed(channel, period) for channel in channels]), axis=(0, 2)))
 
 
-def pick_first_breaks(energy: np.ndarray, period: int, trigger: float = _TRIGGER) -> FirstBreaks:
-    """The first peak of smoothed energy that stands out of the noise, however strong the later ones are."""
+def pick_first_breaks(
+    energy: np.ndarray, period: int, trigger: float = _TRIGGER, earliest: np.ndarray | None = None
+) -> FirstBreaks:
+    """The first peak of smoothed energy that stands out of the noise, however strong the later ones are.
+
+    What comes before a trace's ``earliest`` sample is no wave.
+    """
     from scipy.ndimage import uniform_filter1d
 
     half = period // 2  # the period of a wave's energy
@@ -55,9 +60,10 @@ def pick_first_breaks(energy: np.ndarray, period: int, trigger: float = _TRIGGER
     recorded = np.sort(np.where(energy[:, ::half] > 0, smooth[:, ::half], np.inf), axis=1)  # a mute is no noise
     ranks = (_QUIET_SHARE * np.isfinite(recorded).sum(axis=1)).astype(int)
     noise = np.maximum(recorded[np.arange(len(energy)), ranks], 0)
-    floor = _FAINTEST * smooth.max(axis=1)
+    is_possible = np.arange(energy.shape[1]) >= (0 if earliest is None else earliest[:, None])
+    floor = _FAINTEST * (smooth * is_possible).max(axis=1)
     threshold = np.maximum(trigger * noise, floor)
-    is_peak = prominent_peaks(smooth, half, threshold)
+    is_peak = prominent_peaks(smooth, half, threshold) & is_possible
     sample = np.where(is_peak.any(axis=1), is_peak.argmax(axis=1), energy.shape[1])
     return FirstBreaks(sample, noise, is_noisy=_TRIGGER * noise > floor)
 

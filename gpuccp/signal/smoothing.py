@@ -1,12 +1,14 @@
 """Smoothing along traces, and laterally: on a lattice, or among scattered places."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from .interpolation import lattice_corners
+
 _CURVATURE_COST = 0.3  # on a lattice, against the misfit at a node of average weight
 _SLOPE_COST = 1e-3  # only so that nodes far from any data stay level
-_SLOPE_DAMPING = 0.02  # lets a line of places, or a single one, fit a plane
 
 
 def triangle_smoothed(values: np.ndarray, deviation: float) -> np.ndarray:
@@ -28,20 +30,44 @@ def running_maximum(values: np.ndarray, reach: int) -> np.ndarray:
     return greatest
 
 
+def _roughness(shape: tuple[int, ...], order: int) -> Any:
+    """The sparse matrix whose quadratic form is the sum of squared differences of this order, along each axis."""
+    from scipy import sparse
+
+    total = sparse.csr_matrix((1, 1))
+    for side in shape:
+        differences = sparse.identity(side, format="csr")
+        for _ in range(order):
+            differences = differences[1:] - differences[:-1]
+        total = sparse.kronsum(differences.T @ differences, total)
+    return total
+
+
 def lattice_smoother(shape: tuple[int, int], weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """For values of (nodes, n). A plane passes unchanged, and a node of no weight is filled in."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    def roughness(order: int) -> np.ndarray:
-        differences = [sparse.csr_matrix(np.diff(np.eye(side), order, axis=0)) for side in shape]
-        across, along = (difference.T @ difference for difference in differences)
-        return sparse.kronsum(along, across)
-
     weights = weights / weights[weights > 0].mean()
-    system = sparse.diags(weights) + _CURVATURE_COST * roughness(2) + _SLOPE_COST * roughness(1)
+    system = sparse.diags(weights) + _CURVATURE_COST * _roughness(shape, 2) + _SLOPE_COST * _roughness(shape, 1)
     solve = splu(sparse.csc_matrix(system)).solve
     return lambda values: solve(weights[:, None] * values)
+
+
+def thin_plate_fit(
+    positions: np.ndarray, values: np.ndarray, weights: np.ndarray, shape: tuple[int, ...], wavelength: float
+) -> np.ndarray:
+    """Scattered values of (places, n), smoothed so as to halve this wavelength. Lengths are in a lattice's cells."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    nodes, rows = int(np.prod(shape)), np.arange(len(positions))
+    to_places = sparse.csr_matrix((len(rows), nodes))
+    for corner in lattice_corners(positions.T, shape):
+        to_places += sparse.csr_matrix((corner.weights, (rows, corner.nodes)), to_places.shape)
+    weighted = to_places.T @ sparse.diags(weights * (nodes / weights.sum()))
+    stiffness = (wavelength / (2 * np.pi)) ** 4 * _roughness(shape, 2) + _SLOPE_COST * _roughness(shape, 1)
+    return to_places @ splu(sparse.csc_matrix(weighted @ to_places + stiffness)).solve(weighted @ values)
 
 
 def lattice_median(lattice: np.ndarray) -> np.ndarray:
@@ -55,11 +81,3 @@ def lattice_median(lattice: np.ndarray) -> np.ndarray:
             trend += index[axis, :, :, None] * np.median(np.diff(lattice, axis=axis), axis=(0, 1))
     size = (3, 3, 1) if min(lattice.shape[:2]) > 1 else (5, 5, 1)
     return trend + median_filter(lattice - trend, size, mode="mirror")
-
-
-def local_plane(steps: np.ndarray, values: np.ndarray, width: float) -> float:
-    """The value at a point, from those at (n, 2) steps from it, with Gaussian weights. A steady change survives."""
-    weights = np.exp(-0.5 * (steps**2).sum(axis=1) / width**2)
-    terms = np.column_stack([np.ones(len(values)), steps])
-    normal = terms.T @ (weights[:, None] * terms) + np.diag([0, _SLOPE_DAMPING, _SLOPE_DAMPING])
-    return float(np.linalg.solve(normal, terms.T @ (weights * values))[0])

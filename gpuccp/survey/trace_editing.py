@@ -39,6 +39,7 @@ _HARMLESS = np.log(10)  # a background this far under the usual RMS does no harm
 _ALONE = np.log(2)
 _QUIET = np.log(10)  # poor coupling costs less than this
 _BEYOND_ANY_SHOT = np.log(100)  # shots differ in strength by less than this
+_LOUD_GROUND = np.log(1.5)
 _LOUD_SHOT = np.log(5)  # for a shot that also looks like noise
 #: Peak over background, as multiples of that of Gaussian noise: at most this is noise; at least that is signal.
 _LIKE_NOISE, _LIKE_SIGNAL = np.log(1.3), np.log(1.8)
@@ -261,7 +262,7 @@ class _StationSums:
 class _TraceEditor:
     """Compares traces with what is usual at their offset and in their shot."""
 
-    def __init__(self, amplitudes: TraceAmplitudes, sources: Stations) -> None:
+    def __init__(self, amplitudes: TraceAmplitudes, sources: Stations, receivers: Stations) -> None:
         headers, sizes = amplitudes.thinned()
         self._usual = _UsualAmplitudes(headers, sizes)
         self._shots = _StationSums(sources, "source", columns=4)
@@ -270,12 +271,33 @@ class _TraceEditor:
             medians = group_medians(np.unique(self._shots.numbers(batch.headers), return_inverse=True)[1], excess)
             self._shots.add(batch.headers, np.column_stack([np.ones(len(medians)), medians]))
 
-        # A shot's strength blurs the curves, so they are drawn again without it.
-        sizes = sizes - self._strength(headers)
+        self._receivers, self._ground = receivers, self._ground_gains(amplitudes, receivers)
+
+        # Those strengths blur the curves, so they are drawn again without them.
+        sizes = sizes - self._strength(headers) - self._ground_gain(headers)
         self._usual = _UsualAmplitudes(headers, sizes)
         deviation = np.median(np.abs(sizes - self._usual.expected(headers, sizes).usual), axis=0) / MEDIAN_OF_NOISE
         self._limit = np.maximum(_LEAST_EXCESS, _DEVIATIONS * deviation)
         self._crest_of_noise = np.log(np.sqrt(2 * np.log(amplitudes.flow.samples + 1)) / MEDIAN_OF_NOISE)
+
+    def _ground_gains(self, amplitudes: TraceAmplitudes, receivers: Stations) -> np.ndarray:
+        """Soft ground makes a stretch of receivers louder in every way alike. The last is for NO_STATION."""
+        sums = _StationSums(receivers, "receiver", columns=4)
+        for batch in amplitudes.batches():
+            excess = (
+                batch.sizes - self._strength(batch.headers) - self._usual.expected(batch.headers, batch.sizes).usual
+            )
+            sums.add(batch.headers, np.column_stack([np.ones(len(excess)), excess]))
+        gains = np.maximum(sums.sums[:, 1:].min(axis=1), 0) / np.maximum(sums.sums[:, 0], 1)
+        gains[sums.sums[:, 0] < _FEWEST_AT_STATION] = 0
+        is_loud = gains > _LOUD_GROUND
+        if len(receivers) <= _NEIGHBOURS or not is_loud.any():
+            return np.zeros(len(receivers) + 1)
+        in_a_stretch = is_loud[nearest_others(receivers.positions, _NEIGHBOURS)].mean(axis=1) >= _MOSTLY
+        return np.append(np.where(is_loud & in_a_stretch, gains, 0), 0)
+
+    def _ground_gain(self, headers: np.ndarray) -> np.ndarray:
+        return self._ground[self._receivers.numbers(headers["receiver"]), None]
 
     def _strength(self, headers: np.ndarray) -> np.ndarray:
         """Of each trace's shot, beside the usual shot."""
@@ -285,7 +307,7 @@ class _TraceEditor:
 
     def marks(self, batch: _Batch) -> _TraceFlags:
         strength = self._strength(batch.headers)
-        sizes = batch.sizes - strength
+        sizes = batch.sizes - strength - self._ground_gain(batch.headers)
         usual, least, most, common = self._usual.expected(batch.headers, sizes)
 
         is_over = sizes - most > self._limit
@@ -348,7 +370,7 @@ def find_trace_edits(amplitudes: TraceAmplitudes) -> TraceEdits:
         _StationSums(Stations.of(amplitudes.flow, kind, most=most), kind, len(_TraceFlags._fields))
         for kind in STATION_KINDS
     ]
-    editor = _TraceEditor(amplitudes, tallies[0].stations)
+    editor = _TraceEditor(amplitudes, *(tally.stations for tally in tallies))
     wild: dict[int, list[np.ndarray]] = {}
     for batch in amplitudes.batches():
         marks = editor.marks(batch)

@@ -14,7 +14,7 @@ from .. import __version__
 from ..errors import BadSamples, EmptyOutput
 from ..execution.job_folder import JobFolder
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 @dataclass
@@ -30,7 +30,7 @@ class ProcessState:
     splitting: str | None = None
     statics_are_due: bool = True  # nothing has been tried yet, or the other of the two has changed since
     picks_are_due: bool = True
-    power: float | None = None  # of the best stack so far
+    focusing: list[float] | None = None  # of the best image so far, at each point that is judged
     trials: dict[str, str] = field(default_factory=dict)  # what came of each stage of the rounds
     outputs: dict[str, str] = field(default_factory=dict)  # the file for each name in the result
     pictures: dict[str, str] = field(default_factory=dict)  # the file for each subject
@@ -97,13 +97,13 @@ class ProcessCheckpoint(JobFolder):
         try:
             saved = json.loads(self.record.read_text())
             version = saved["format"]
-            if version == _FORMAT:
+            if version in (1, _FORMAT):
                 job, sizes = dict(saved["job"]), saved["sizes"]
                 is_whole = saved["checksum"] == _checksum(saved["state"])
-                self.state = ProcessState(**saved["state"])
+                self.state = _state_from(saved["state"], version)
         except (ValueError, KeyError, TypeError) as error:
             raise self.refusal("is damaged") from error
-        if version != _FORMAT:
+        if version not in (1, _FORMAT):
             raise self.refusal(f"has format {version}, which needs a newer gpuccp")
         self.require_same_job(job, self._job)
         if not is_whole or sizes != self._sizes():
@@ -123,6 +123,11 @@ class ProcessCheckpoint(JobFolder):
             shutil.rmtree(entry)
         elif entry != self.record:
             entry.unlink()
+
+
+def _state_from(saved: dict[str, Any], version: int) -> ProcessState:
+    """Format 1 kept the power of its best stack. Its tables are judged again instead, if they need to be."""
+    return ProcessState(**{name: value for name, value in saved.items() if (name, version) != ("power", 1)})
 
 
 def _checksum(state: dict[str, Any]) -> int:

@@ -7,15 +7,15 @@ from ..errors import BadSamples, GpuccpError, warn
 from ..survey.reading import condition
 from ..survey.survey import survey_for
 from . import names
+from .judging import judge
 from .request import CONDITIONING, among
-from .rounds import stack_power
 from .run import Run
 
 
 def orient_sensors(run: Run) -> None:
     """Nothing can be imaged without the azimuths, so a failure here is an error."""
     request, state = run.request, run.state
-    keywords = request.unrotated_reading | among(request.given, ("offsets", "bandpass"))
+    keywords = request.unrotated_reading | among(request.given, ("offsets", "bandpass", "reference_sign"))
     found = orient(request.traces, **keywords, **among(run.machine, ("memory", "progress")))
     found.write(run.work / names.SENSORS)
     state.reading["sensor_azimuth"] = state.outputs[names.SENSORS] = names.SENSORS
@@ -57,23 +57,19 @@ def _measure_splitting(run: Run, table: str) -> str:
 
 
 def _try_correction(run: Run, found: SplittingAnalysis, table: str) -> str:
-    """Keep it if it can be trusted and improves the stack, and say which."""
+    """Keep it if it can be trusted and focuses the image better, and say which."""
     state = run.state
     if not found.found:
         return "There is nothing to undo."
     if any(window.skew is not None for window in found.windows):
         return "Not kept: the motion is turned from the radial, so one split layer does not explain it."
-    if state.power is None:
-        state.power = stack_power(run, run.survey(state.statics), state.picks)
-    power = stack_power(run, run.survey_with(state.statics, table), state.picks)
-    gain = power / state.power if state.power > 0 else 1.0
-    if gain > 1:
+    gain = judge(run, state.statics, state.picks, table)
+    if gain.is_kept:
         state.splitting = table
-        state.power = power
-        return f"Kept: the stack's power changes by {gain - 1:+.1%}."
+        return gain.verdict
     if state.splitting is None and (state.statics is not None or state.picks is not None):
         warn(
             f"{run.request.flow.name}: is split, but is imaged without the correction, as statics and picks may have "
             f'taken up the delay. To have them made under it, give `splitting="{run.request.folder / names.SPLIT}"`.'
         )
-    return f"Not kept: the stack's power changes by {gain - 1:+.1%}."
+    return gain.verdict

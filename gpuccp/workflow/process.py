@@ -84,6 +84,7 @@ def process(
     rounds: int = defaults.PROCESS_ROUNDS,
     max_static: float | None = None,
     spacing: float | None = None,
+    reference_sign: int | None = None,
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     azimuth: float | None = None,
@@ -99,8 +100,8 @@ def process(
     """Go from raw records to a stack and a migrated image, and write a report of how.
 
     The polarity, the conditioning and the grid are chosen from the data. Statics and Vs are then estimated in turn,
-    and each estimate is kept only if it improves the stack. What is given overrides its choice. After a kill, the
-    same call carries on from the last finished stage.
+    and each estimate is kept only if it focuses the migrated image better. What is given overrides its choice. After
+    a kill, the same call carries on from the last finished stage.
 
     Files with two horizontals and no sensor azimuth are first oriented, as by :func:`orient`, into ``sensors.csv``.
 
@@ -122,7 +123,7 @@ def process(
         By default the headers' elevations are used if they agree with the model's seabed.
     splitting
         A table to use as it is, or None for no correction. By default, with two horizontals, :func:`splitting`
-        measures the whole record as one layer into ``split.csv``, which is applied if it improves the stack.
+        measures the whole record as one layer into ``split.csv``, which is applied if it improves the image.
     pp
         A stacked P-P SEG-Y file. The images are on its grid, unless another is given, and :func:`register` adds
         ``tied.sgy``, ``tied_vpvs.sgy`` and ``tied_velocity.csv``. A tie that fails is a warning.
@@ -132,8 +133,11 @@ def process(
         The most times to estimate statics and then Vs.
     max_static, spacing
         As for :func:`statics` and :func:`velocity`, in seconds and metres.
+    reference_sign
+        As for :func:`orient`.
     bin, origin, azimuth, like, like_bytes, output_units
-        As for :func:`stack`, but by default bins are one receiver interval wide, and centred on the receivers.
+        As for :func:`stack`, but by default bins are centred on the receivers, and one receiver interval wide; or
+        about one shot interval, if the receivers are sparse.
     aperture, max_dip, max_frequency
         As for :func:`migrate`.
     restart

@@ -31,7 +31,7 @@ _PICTURES = {
     "shot": ("A shot before and after", "As it was read, and with the statics and the conditioning."),
     "fold": ("Fold", "The most live samples that each bin of the stack has at any time."),
     "statics": ("Statics", "The corrections to add. Doubtful stations take their neighbours'."),
-    "semblance": ("Semblance", "CCSP gathers and their spectra, at a few of the places."),
+    "semblance": ("Semblance", "Image gathers and their velocity spectra, at a few of the places."),
     "splitting": ("Shear-wave splitting", "With and without the correction. The choices say whether it was kept."),
     "stack": ("Stack", "Grey has no fold."),
     "stack slice": ("Stack: time slice", "At the strongest reflection."),

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ..analysis.orientation.estimate import require_reference_sign
 from ..analysis.statics.estimate import window_of
 from ..earth.model import VelocityModel, earth_of
 from ..earth.writing import model_table
@@ -131,6 +132,8 @@ class Request:
         """Refuse what a late stage would. ``chosen`` is as for :meth:`opened`."""
         if isinstance(self.rounds, bool) or self.rounds not in range(1, _MOST_ROUNDS + 1):
             raise GpuccpError(f"rounds must be a whole number from 1 to {_MOST_ROUNDS}, not {self.rounds!r}.")
+        if "reference_sign" in self.given:
+            require_reference_sign(self.given["reference_sign"])
         steps = among(self.given, CONDITIONING)
         if steps.get("despike") is True:
             del steps["despike"]  # it would read every trace

@@ -1,24 +1,25 @@
-"""The stages that alternate statics and velocities. What does not improve the stack is thrown away."""
-
-import warnings
+"""The stages that alternate statics and velocities. What does not focus the image better is thrown away."""
 
 import numpy as np
 
 from ..analysis.statics.estimate import statics
+from ..analysis.statics.result import StaticsAnalysis
 from ..analysis.velocity.estimate import velocity
-from ..compute.arrays import in_blocks
+from ..analysis.velocity.picks import Pick
 from ..compute.budget import SCIPY_BYTES
-from ..errors import BadSamples, GpuccpError, GpuccpWarning, warn
-from ..imaging.ccp.stack import stack
-from ..survey.reading import condition
-from ..survey.survey import Survey, flow_of
+from ..earth.model import VelocityModel
+from ..errors import BadSamples, GpuccpError, warn
+from ..wording import places_in_words
 from . import names
-from .conditioning import receiver_grid
-from .request import GRID, TRACES, among
+from .judging import judge
+from .request import TRACES, among
 from .run import Run
 
-_WORTH_ANOTHER_ROUND = 1.02  # a gain in the stack's power
-_BALANCE = 0.25  # of the record: the AGC under which traces that have none are judged
+_WORTH_ANOTHER_ROUND = 0.02  # a gain in focusing
+#: The model is kept unless the usual pick changes it by so many standard errors. Less may be the picks' own bias, which
+#: would flatten the gathers a little and put every depth out.
+_CLEAR_CHANGE = 1.5
+_AGREE = "They agree with the starting model, within their errors."
 
 
 def find_statics(run: Run, number: int) -> None:
@@ -36,17 +37,18 @@ def find_statics(run: Run, number: int) -> None:
     except GpuccpError as error:
         _note_failure(run, stage, error)
         return
-    state.trials[stage] = found.summary[:1].upper() + found.summary[1:]
+    state.trials[stage] = _statics_in_words(found)
     if not found.has_signal:
         return
     table = f"statics-{number}.csv"
     found.write(run.work / table)
     if found.found:
-        gain = _try(run, stage, table, state.picks)
-        if gain <= 1:
+        gain = judge(run, table, state.picks, state.splitting)
+        state.trials[stage] += f" {gain.verdict}"
+        if not gain.is_kept:
             return
         state.statics = table
-        state.picks_are_due |= gain > _WORTH_ANOTHER_ROUND
+        state.picks_are_due |= gain.value > _WORTH_ANOTHER_ROUND
         state.reasons["statics"] = (
             f"They were estimated in round {number}. Wavelengths over {found.unresolved_wavelength:,.0f} m cannot be "
             "told from structure, and are left in the images."
@@ -64,7 +66,7 @@ def pick_velocities(run: Run, number: int) -> None:
     state.picks_are_due = False
     keywords = run.keywords(*TRACES, "spacing") | run.machine
     try:
-        found = velocity(run.survey(state.statics), run.request.start, **keywords)  # earlier picks blur its Vp
+        found = velocity(run.survey(state.statics), run.request.start, **keywords)
     except BadSamples:
         raise
     except GpuccpError as error:
@@ -72,16 +74,39 @@ def pick_velocities(run: Run, number: int) -> None:
         return
     places = len({(pick.x, pick.y) for pick in found.picks})
     state.trials[stage] = f"{len(found.picks):,} picks at {places:,} places; {len(found.dropped):,} dropped."
-    if found.picks:
+    if found.picks and not _is_clear_change(found.picks, run.request.start):
+        state.trials[stage] += f" {_AGREE}"
+    elif found.picks:
         table = f"picks-{number}.csv"
         found.write(run.work / table)
-        gain = _try(run, stage, state.statics, table)
-        if gain > 1:
+        gain = judge(run, state.statics, table, state.splitting)
+        state.trials[stage] += f" {gain.verdict}"
+        if gain.is_kept:
             state.picks = state.outputs[names.PICKS] = table
-            state.statics_are_due |= gain > _WORTH_ANOTHER_ROUND
+            state.statics_are_due |= gain.value > _WORTH_ANOTHER_ROUND
             state.reasons["velocity"] = f"Vs was picked in round {number}, every {found.spacing:g} m."
     if state.picks in (None, f"picks-{number}.csv"):
         run.keep_picture("semblance", found.plot())
+
+
+def _statics_in_words(found: StaticsAnalysis) -> str:
+    if not found.found:
+        return found.summary[:1].upper() + found.summary[1:]
+    parts = []
+    for kind, stations in (("receiver", found.receivers), ("source", found.sources)):
+        words = f"{kind}s from {1e3 * stations.residuals.min():.1f} to {1e3 * stations.residuals.max():.1f} ms"
+        doubtful = stations.positions[stations.doubtful]
+        if len(doubtful):
+            words += f", {len(doubtful):,} doubtful: {places_in_words(doubtful, 1)}"
+        parts.append(words)
+    return "; ".join(parts).capitalize() + "."
+
+
+def _is_clear_change(picks: list[Pick], start: VelocityModel) -> bool:
+    """At a third of the picks or more, since a model may be wrong in only part of the survey."""
+    columns = {place: start.at(*place) for place in {(pick.x, pick.y) for pick in picks}}
+    changes = [abs(pick.vs - columns[pick.x, pick.y].rms_velocities(pick.t0)[1]) / pick.uncertainty for pick in picks]
+    return bool(np.quantile(changes, 2 / 3) > _CLEAR_CHANGE)
 
 
 def say_what_is_missing(run: Run) -> None:
@@ -96,7 +121,8 @@ def say_what_is_missing(run: Run) -> None:
     elif state.picks is None:
         outcome = _last_trial(run, "velocities")
         state.reasons["velocity"] = f"The starting model is kept. {outcome}"
-        warn(f"{name}: is imaged with the starting velocities. {outcome}")
+        if _AGREE not in outcome:
+            warn(f"{name}: is imaged with the starting velocities. {outcome}")
 
 
 def _last_trial(run: Run, subject: str) -> str:
@@ -106,35 +132,3 @@ def _last_trial(run: Run, subject: str) -> str:
 def _note_failure(run: Run, stage: str, error: GpuccpError) -> None:
     run.state.trials[stage] = f"Not possible: {error}"
     warn(str(error))
-
-
-def _try(run: Run, stage: str, statics: str | None, picks: str | None) -> float:
-    """The power of the stack with these tables, over the best so far."""
-    state = run.state
-    if state.power is None:
-        state.power = stack_power(run, run.survey(state.statics), state.picks)
-    power = stack_power(run, run.survey(statics), picks)
-    gain = power / state.power if state.power > 0 else 1.0
-    verdict = "Kept" if gain > 1 else "Not kept"
-    state.trials[stage] += f" {verdict}: the stack's power changes by {gain - 1:+.1%}."
-    state.power = max(power, state.power)
-    return gain
-
-
-def stack_power(run: Run, survey: Survey, picks: str | None) -> float:
-    """The mean square of a stack of balanced traces, weighted by fold. It is in proportion to their semblance."""
-    if run.settings.get("agc") is None:
-        survey = condition(survey, agc=_BALANCE * survey.samples * survey.dt)
-    flow = flow_of(survey)
-    has_interval = flow.geometry.spread.receiver_interval is not None
-    grid = receiver_grid(flow) if has_interval else run.keywords(*GRID)  # a given one may be too fine to judge on
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GpuccpWarning)  # the final stack gives those that apply to it
-        image = stack(survey, run.model(picks), **grid, **run.keywords(*TRACES), **run.machine)
-    energy = live = 0.0
-    samples = image.data.shape[-1]
-    blocks = (in_blocks(values.reshape(-1, samples)) for values in (image.data, image.fold))
-    for (_, data), (_, fold) in zip(*blocks, strict=True):
-        energy += float(np.sum(fold * np.square(data), dtype=float))
-        live += float(fold.sum(dtype=float))
-    return energy / max(live, 1.0)

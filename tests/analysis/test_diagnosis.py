@@ -223,3 +223,24 @@ def test_the_tails_of_ground_roll_are_not_taken_for_reflections():
     records = field_records(spread, earth, [Reflector(250), Reflector(520), Reflector(770)], samples=350)
     low_cut, low, high, _ = advise(flow_of(records.survey), None).bandpass.value
     assert 9 < low_cut < low < 25 < high
+
+
+@pytest.mark.parametrize("component", ["vertical", "inline"])
+def test_the_filter_for_a_real_land_shot_cuts_its_ground_roll(data, component):
+    """Its roll is at 4 to 8 Hz, and its reflections show from 22 to 50 Hz."""
+    advice = advise(flow_of(gpuccp.read(data / f"field/fort_worth/{component}.sgy")), None)
+    lowest, _, high, _ = advice.bandpass.value
+    assert lowest > 6
+    assert high > 25
+
+
+def test_first_arrivals_slower_than_the_model_are_muted():
+    fast = earth_of(VelocityModel.constant(vp=3 * VP, vs=3 * VS))
+    advice = advise(flow_of(sound()), fast)
+    offsets, times = np.transpose(advice.mute.value)
+    assert (times > offsets / VP).all()
+    assert advice.agc.value is not None
+
+
+def test_the_direct_wave_on_a_hydrophone_with_a_bubble_is_found(data):
+    assert gpuccp.info(data / "marmousi/pressure.sgy").first_arrivals == pytest.approx(1700, rel=0.15)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from segy_files import write_with_segyio
+from segy_files import patch, write_with_segyio
 
 import gpuccp
 from gpuccp import GpuccpError, GpuccpWarning, Layout, Survey, VelocityModel
@@ -269,3 +269,57 @@ def test_the_synthetic_records():
     found = gpuccp.orient(made.inline, crossline=made.crossline, vertical=made.vertical)
     np.testing.assert_array_equal(found.positions, made.receivers)
     assert rms(errors(found, made.azimuths)) < 1
+
+
+def node_under_water(shots, tilt=0.0, transient=0.0):
+    """At (0, 0), 900 m down. Its inline sensor points north, and is tilted upward by so many degrees."""
+    path = np.column_stack([-shots, np.full(len(shots), -900.0)])
+    distances = np.linalg.norm(path, axis=1)
+    wave = wavelet(distances / 1500, 20)
+    east, north, up = (path / distances[:, None]).T[:, :, None] * wave
+    cosine, sine = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
+    ringing = transient * np.sin(90 * TIMES) * np.exp(-20 * TIMES)
+    noises = 0.005 * np.random.default_rng(0).standard_normal((4, *wave.shape))
+    channels = np.array([cosine * north + sine * up, east, cosine * up - sine * north, wave]) + ringing + noises
+    depths = {"source_elevations": -5, "receiver_elevations": -905}
+    x, y, z, p = (Survey(data, shots, 0 * shots, dt=0.004, **depths) for data in channels)
+    return gpuccp.orient(x, crossline=y, vertical=z, hydrophone=p)
+
+
+ONE_SIDE = np.random.default_rng(4).uniform((300, -400), (700, 400), (60, 2))
+
+
+def test_a_tilt_is_solved_for_and_told():
+    with pytest.warns(GpuccpWarning, match="tilted, by up to 1[12] degrees"):
+        found = node_under_water(ONE_SIDE, tilt=12)
+    assert abs(errors(found, 0)[0]) < 1.5  # taken as level, it would be some 20 degrees out
+
+
+def test_what_comes_before_any_wave_could_is_not_picked():
+    assert abs(errors(node_under_water(ONE_SIDE, transient=0.6), 0)[0]) < 1
+
+
+def test_first_arrivals_that_noise_hides_are_told():
+    with pytest.warns(GpuccpWarning, match="barely clear the noise"):
+        Records(noise=0.6).orient()
+
+
+def test_the_polarity_word_sets_the_sign_unless_one_is_given(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    records = Records()
+    records.write("4c.sgy", -records.p, -records.z, records.x, records.y)
+    patch(Path("4c.sgy"), 3257, 1)
+    assert rms(errors(gpuccp.orient("4c.sgy", component_order="pzxy"))) < 1.5
+    assert rms(errors(gpuccp.orient("4c.sgy", component_order="pzxy", reference_sign=1), AZIMUTHS + 180)) < 1.5
+
+
+def test_a_real_node_is_oriented_by_its_near_shots_and_the_far_ones_do_not_contradict_them(data):
+    def orient(offsets):
+        node = data / "field/seabed_node"
+        return gpuccp.orient(node / "H1.sgy", crossline=node / "H2.sgy", vertical=node / "Z.sgy", offsets=offsets)
+
+    every, near = orient(None).azimuths[0], orient((0, 2500)).azimuths[0]
+    assert [every % 180, near % 180] == pytest.approx([104.5, 104.5], abs=4)  # by hodograms
+    assert every == pytest.approx(near, abs=8)
+    with pytest.warns(GpuccpWarning, match="polarity unsettled"):
+        assert np.isnan(orient((3500, 20000)).azimuths[0])

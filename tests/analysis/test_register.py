@@ -48,7 +48,7 @@ def test_a_cube_of_few_events_with_a_hole_and_a_smaller_pp_stack(tmp_path):
         earth.write_one(tmp_path / "ps.sgy", ps, 4000, 0),
         earth.write_one(tmp_path / "pp.sgy", pp, 2000, 100, order=shared[::-1]),
     )
-    with pytest.warns(GpuccpWarning, match="share 91 of"):
+    with pytest.warns(GpuccpWarning, match="share 91 of"), pytest.warns(GpuccpWarning, match="than unrelated images"):
         tie = gpuccp.register(*files, earth.table(tmp_path / "v.csv", 0.12))
     assert np.abs(misfit(tie.model, earth, np.linspace(0.15, 1.4, 20))[shared]).max() < TIE
     assert tie.image.grid.crosslines == range(102, 115)
@@ -105,3 +105,10 @@ def test_bad_input_is_refused(refused, tmp_path):
     refused(f"register ps.sgy pp.sgy {flags} --ratio-bounds 3,2", "must rise")
     refused(f"register ps.sgy pp.sgy {flags} --like-bytes 189,191", "two 4-byte words")
     refused(f"register ps.sgy {flags}", "two files", status=2)
+
+
+def test_a_quick_sideways_change_is_told(tmp_path):
+    earth = TwoStacks((1, 33))
+    earth.scale = np.where(earth.columns < 20, 0.96, 1.04)
+    with pytest.warns(GpuccpWarning, match="change sideways within a few bins"):
+        gpuccp.register(*earth.write(tmp_path), earth.table(tmp_path / "v.csv", 0))

@@ -127,9 +127,16 @@ def test_each_receiver_takes_its_nearest_place():
     assert peak(result.apply(radial, transverse=transverse)) > 0.9
 
 
-@pytest.mark.parametrize("noise", [0, 0.15, 2])
+@pytest.mark.parametrize("noise", [0, 0.15])
 def test_isotropic_rock_has_no_splitting(noise):
     (window,) = measured(ISOTROPIC, noise=noise).windows
+    assert (window.verdict, window.azimuth, window.delay) == ("no splitting", None, None)
+
+
+@pytest.mark.parametrize("reflectors", [ISOTROPIC, ONE])
+def test_noise_that_could_hide_splitting_is_told(reflectors):
+    with pytest.warns(GpuccpWarning, match="noise could hide a delay"):
+        (window,) = measured(reflectors, noise=2).windows
     assert (window.verdict, window.azimuth, window.delay) == ("no splitting", None, None)
 
 
@@ -211,3 +218,10 @@ def test_the_synthetic_records_and_the_picture(tmp_path):
     figure = gpuccp.splitting(pair[0], MODEL, transverse=pair[1], window=[(0.3, 0.6), (0.6, 0.9)]).plot()
     _, before, _, after = (np.abs(axes.images[0].get_array()).max() for axes in figure.axes if axes.images)
     assert after < 0.1 * before
+
+
+def test_a_reversed_transverse_is_not_taken_for_the_other_direction():
+    radial, transverse = surveys([(400, [(35, 0.01)])], noise=0.05)
+    reversed_ = transverse.map(np.negative)
+    with pytest.raises(GpuccpError, match="sign reversed"):
+        gpuccp.splitting(radial, MODEL, transverse=reversed_)

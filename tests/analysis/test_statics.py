@@ -215,3 +215,28 @@ def test_the_seabed_line_gets_none(data):
     found = gpuccp.statics(survey, layers(data / "ps/raw_seabed_velocity.csv"), polarity="inline")
     assert found.has_signal
     assert not found.found
+
+
+def test_p_p_reflections_alone_get_no_statics():
+    sources, receivers = (stations[rows] for stations, rows in zip(SHORT, spread(*SHORT), strict=True))
+    offsets = np.abs(receivers - sources)[:, 0]
+    data = sum(traces(np.hypot(2 * depth, offsets) / VP, 400) for depth in (700, 1000, 1400))
+    found = gpuccp.statics(gpuccp.Survey(data, sources, receivers, dt=DT), MODEL)
+    assert not found.has_signal
+    assert "no converted wave" in found.summary
+
+
+def test_the_wrong_polarity_is_told():
+    made = weathered(SHORT, size=0.015)
+    made.data *= np.sign(made.receivers - made.sources)[:, :1]
+    with pytest.warns(gpuccp.GpuccpWarning, match="opposite polarity"):
+        gpuccp.statics(made.survey, MODEL, window=WINDOW)
+
+
+def test_only_the_default_search_shrinks_to_a_short_record():
+    made, scale = weathered(SHORT), 1 / 8
+    survey = gpuccp.Survey(made.data, scale * made.sources, scale * made.receivers, dt=scale * DT)
+    found = gpuccp.statics(survey, MODEL).receivers.statics / scale
+    assert rms(found - made.stations["receiver"][1]) < 0.002
+    with pytest.raises(gpuccp.GpuccpError, match="too short"):
+        gpuccp.statics(survey, MODEL, max_static=0.15)

@@ -11,8 +11,11 @@ from scipy.ndimage import gaussian_filter1d
 import gpuccp
 from gpuccp import GpuccpError, GpuccpWarning, Grid, Layout, Survey, VelocityModel, velocity
 from gpuccp.analysis.velocity.semblance import VelocitySpectrum
+from gpuccp.analysis.velocity.supergather import ImageGather
+from gpuccp.earth.model import earth_of
 from gpuccp.synthetic import Reflector, record
 
+COLUMN = earth_of(UNIFORM)
 LINE = Layout.line(shots=40, shot_interval=50, channels=64, receiver_interval=35, near_offset=17.5, split=True)
 
 
@@ -27,7 +30,8 @@ def test_dip_line_from_a_wrong_start(data, start):
 def test_layers_from_a_constant_ratio():
     depths = [400, 800, 1300]
     survey = record(LINE, LAYERS, map(Reflector, depths), samples=560, noise=0.2)
-    found = velocity(survey, VelocityModel(LAYERS.depth, LAYERS.vp, LAYERS.vp / 2.2), at=1000)
+    with pytest.warns(GpuccpWarning, match="may be over 4 % out"):  # the RMS Vs leaps just under each reflector
+        found = velocity(survey, VelocityModel(LAYERS.depth, LAYERS.vp, LAYERS.vp / 2.2), at=1000)
     vp, vs = LAYERS.rms_velocities(LAYERS.time_at(depths))
     assert [pick.t0 for pick in found.picks] == pytest.approx(LAYERS.time_at(depths), abs=0.008)
     assert [pick.vp for pick in found.picks] == pytest.approx(vp, rel=0.04)
@@ -41,6 +45,7 @@ def test_p_p_data_on_every_back_end(backend):
     assert pick.vp == pick.vs == pytest.approx(2000, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*may be over 4 % out")
 def test_ccp_gathers_give_a_velocity_that_is_too_high_at_long_offsets():
     survey = record(LINE, UNIFORM, [Reflector(500)], samples=260)
     (ccsp,), (ccp,) = (velocity(survey, UNIFORM, at=1000, kind=kind).picks for kind in ("ccsp", "ccp"))
@@ -58,11 +63,17 @@ def test_noise_gives_no_picks(command, refused, smoothing):
     refused("velocity in.sgy --vp 2750 --vs 1375 --at 1000 -o picks.csv", "no picks")
 
 
-def test_the_drawn_semblance_is_at_most_one_where_traces_leave_the_mute():
-    times = 0.004 * np.arange(100)
-    gather = np.tile(np.sin(2 * np.pi * 20 * times) * np.exp(-20 * times), (12, 1)).astype(np.float32)
-    panel = VelocitySpectrum(gather, 20.0 * np.arange(1, 13), times, 40.0, 1).semblance(np.linspace(600, 3000, 50))
-    assert 0.9 < panel.values.max() <= 1
+def test_the_semblance_of_a_flat_event_is_near_one_and_its_timing_is_blind_to_amplitude():
+    times, offsets = 0.004 * np.arange(200), 40.0 * np.arange(1, 13)
+    wavelet = np.exp(2j * np.pi * 20 * (times - 0.5) - (30 * (times - 0.5)) ** 2)
+    jitter = np.exp(2j * np.pi * 0.05 * (-1) ** np.arange(12))  # of a twentieth of a period
+    spectra = [
+        VelocitySpectrum(ImageGather(np.outer(sizes, wavelet), offsets, np.ones(12), times, 0.05), COLUMN, True)
+        for sizes in (np.sqrt(offsets), 1 / offsets, np.sqrt(offsets) * jitter)
+    ]
+    assert 0.9 < spectra[0].semblance.max() <= 1
+    scatters = [spectrum.timing_scatter(int(np.abs(spectrum.times - 0.5).argmin()), 0.0) for spectrum in spectra]
+    assert scatters == pytest.approx([0, 0, 0.05 / np.sqrt(12 - 2)], abs=0.004)
 
 
 def test_running_out_of_rounds_is_said():
@@ -84,6 +95,48 @@ def test_picks_go_straight_back_in(command):
         assert model.at(pick["x"]).rms_velocities(pick["t0"]) == pytest.approx((pick["vp"], pick["vs"]), rel=1e-4)
     for name in ("stack", "migrate"):
         command(f"{name} in.sgy -o {name}.sgy --velocity picks.csv --plot {name}.png")
+
+
+@pytest.mark.filterwarnings("ignore:.*may be over 4 % out")
+def test_picks_change_only_vs_and_keep_every_layer_and_place(tmp_path):
+    depth, vp, vs = [0, 150, 400, 700], np.array([1500, 2200, 4500, 2800]), np.array([500, 950, 2300, 1400])
+    survey = record(LINE, VelocityModel(depth, vp, vs), [Reflector(400), Reflector(1100)], samples=400)
+    speeds = {-9000: 1.2, 0: 1.0, 2000: 1.0, 9000: 0.8}
+    start = VelocityModel.from_places({(x, 0): VelocityModel(depth, k * vp, 0.85 * k * vs) for x, k in speeds.items()})
+    velocity(survey, start, at=1000).write(tmp_path / "picks.csv")
+    found, inside = VelocityModel.read(tmp_path / "picks.csv"), np.array([100, 300, 600, 900])
+    for x, factor in speeds.items():
+        column = found.at(x)
+        assert column.vp[np.searchsorted(column.depth, inside) - 1] == pytest.approx(factor * vp, rel=1e-6)
+    true_times = VelocityModel(depth, vp, vs).time_at([400, 1100])
+    assert found.at(1000).depth_at(true_times) == pytest.approx([400, 1100], rel=0.025)
+
+
+@pytest.mark.filterwarnings("ignore:.*may be over 4 % out")
+def test_dipping_beds_do_not_run_away():
+    beds = [Reflector(depth, dip=20, at=(1000, 0)) for depth in (550, 800)]
+    picks = velocity(record(LINE, UNIFORM, beds, samples=380, noise=0.2), UNIFORM, spacing=700).picks
+    assert len({pick.x for pick in picks}) >= 2
+    assert [pick.vs for pick in picks] == pytest.approx([1375] * len(picks), rel=0.04)
+
+
+def test_the_wrong_polarity_is_told():
+    survey = record(LINE, UNIFORM, [Reflector(500)], samples=220, noise=0.1)
+    signs = np.sign(survey.receivers - survey.sources)[:, :1]
+    with pytest.warns(GpuccpWarning) as caught:
+        velocity(Survey(signs * survey.load(), survey.sources, survey.receivers, dt=survey.dt), UNIFORM, at=1000)
+    assert any("opposite polarity" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.filterwarnings("ignore::gpuccp.GpuccpWarning")
+def test_the_trend_through_dense_reflectivity_is_followed(data):
+    folder, mute = data / "marmousi", [(0, 0.5), (600, 0.7), (1800, 1.44)]
+    survey = gpuccp.read(folder / "inline.sgy", delay=-0.14, elevations="headers", gain_power=1, mute=mute)
+    true = VelocityModel.read(folder / "vp.sgy", folder / "vs.sgy").at(5800)
+    picks = velocity(survey, VelocityModel(true.depth, true.vp, 1.1 * true.vs), at=5800, polarity="inline").picks
+    shallow = [pick for pick in picks if pick.t0 < 3.6]
+    assert len(shallow) >= 3
+    assert [pick.vs for pick in shallow] == pytest.approx([true.rms_velocities(p.t0)[1] for p in shallow], rel=0.04)
 
 
 def test_rms_picks_give_back_the_layers():

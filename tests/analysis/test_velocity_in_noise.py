@@ -10,12 +10,15 @@ from scipy.ndimage import gaussian_filter1d
 
 import gpuccp
 from gpuccp import GpuccpError, GpuccpWarning, Layout, Survey, VelocityModel, velocity
-from gpuccp.analysis.velocity.lateral_smoothing import smooth_laterally
-from gpuccp.analysis.velocity.picks import pick_in
+from gpuccp.analysis.velocity.inversion import inverted, linearised
+from gpuccp.analysis.velocity.trend import Event
+from gpuccp.analysis.velocity.vs_change import INTERVALS, Intervals
 from gpuccp.earth.model import earth_of
 from gpuccp.imaging.places import spaced_places
 from gpuccp.survey.geometry.positions import ListedPositions
 from gpuccp.synthetic import Reflector, record
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*may be over 4 % out")
 
 EARTH = Earth([0, 450, 900], [2100, 2600, 3100], [850, 1250, 1650])
 DEPTHS = np.array([450, 900, 1300])
@@ -71,26 +74,19 @@ def test_noise_alone_gives_no_picks_anywhere():
         assert velocity(survey, earth.model).picks == []
 
 
-class Picked:
-    """What smoothing needs of a place, over an earth whose Vs rises by 2 % from each place to the next."""
-
-    def __init__(self, number, times=(0.6, 1.2), error=1.0):
-        self.point = (100.0 * number, 0.0)
-        self.start = earth_of(VelocityModel.constant(2500, 900))
-        column = earth_of(VelocityModel.constant(2500, 1000 * 1.02**number * error))
-        self.picks = [pick_in(column, self.point, t0, 0.5) for t0 in times]
-        self.signal_to_noise_ratios = [1.2] * len(times)
-
-
-def test_smoothing_mends_places_and_keeps_a_trend():
-    places = [Picked(number) for number in range(9)]
-    places[2] = Picked(2, error=1.2)
-    places[5] = Picked(5, times=[0.6])
-    places[7] = Picked(7, times=[0.6, 0.9, 1.2])
-    result = smooth_laterally(places, spacing=100, period=0.025)
-    assert [pick.vs for pick in result.picks] == pytest.approx(np.repeat(1000 * 1.02 ** np.arange(9), 2), rel=0.003)
-    assert [(pick.x, round(pick.t0, 3)) for pick in result.filled] == [(200, 0.6), (200, 1.2), (500, 1.2)]
-    assert [(event.x, event.t0) for event in result.dropped] == [(200, 0.6), (200, 1.2), (700, 0.9)]
+def test_inversion_mends_a_wrong_place_fills_a_silent_one_and_keeps_a_trend():
+    """Vs rises by 2 % from each place to the next."""
+    start, intervals, times = earth_of(VelocityModel.constant(2500, 900)), Intervals.over(1.5), (0.6, 1.2)
+    places = []
+    for number in range(9):
+        vs = 1000 * 1.02**number * (1.3 if number == 2 else 1)
+        events = [Event(t0, np.sqrt(2500 * vs), 0.003, 0.5, 1.0) for t0 in times if number != 5]
+        places.append(linearised((100.0 * number, 0), events, start, intervals, np.full(INTERVALS, 0.15)))
+    for number, place in enumerate(places):
+        found = inverted([place, *(other for other in places if other is not place)], spread=100)
+        column = intervals.changed(start, found.changes)
+        assert column.rms_velocities(np.array(times))[1] == pytest.approx(1000 * 1.02**number, rel=0.01)
+        assert found.is_outlier.any() == (number == 2)
 
 
 def test_places_follow_a_crooked_line_and_skip_its_gap():

@@ -9,6 +9,8 @@ from exact_rays import FOUR_LAYERS, Earth, line, traces
 
 from gpuccp import Survey, VelocityModel, velocity
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*may be over 4 % out")
+
 DEPTHS = 600, 1000
 SEA = Earth([0, 200, 400], [1500, 1800, 2300], [0, 500, 1000])
 

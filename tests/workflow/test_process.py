@@ -130,7 +130,7 @@ def test_noise_is_imaged_without_statics_or_picks(records):
 def test_picks_that_spoil_the_stack_are_not_kept(records, monkeypatch):
     class WrongPicks:
         def __init__(self, *_, **__):
-            self.picks = [SimpleNamespace(x=0, y=0)]
+            self.picks = [SimpleNamespace(x=0, y=0, t0=0.4, vs=500, uncertainty=10)]
             self.dropped = []
 
         def write(self, path):
@@ -268,3 +268,18 @@ def test_splitting_that_is_given_or_left_out_is_not_measured(command):
     assert peaks["none"] < 0.6 * peaks["out/split.csv"]
     assert Path("out/split.csv").read_text() == "azimuth,delay\n30,0.02\n"
     assert "sensors.csv" not in names_in("out")
+
+
+def test_bins_follow_the_shots_where_nodes_are_sparse():
+    sources, receivers = np.meshgrid(np.arange(0, 2000, 25.0), np.arange(100, 2000, 300.0))
+    survey = gpuccp.Survey(np.ones((sources.size, 50), np.float32), sources.ravel(), receivers.ravel(), dt=0.01)
+    assert receiver_grid(flow_of(survey))["bin"] == 25
+
+
+def test_structure_that_the_model_explains_is_left_alone(data):
+    """The line has no statics."""
+    folder = data / "marmousi"
+    model = gpuccp.VelocityModel.read(folder / "vp.sgy", folder / "vs.sgy")
+    result = gpuccp.process(folder / "inline.sgy", model, "out", delay=-0.14, no_picks=True, max_dip=20, bin=120)
+    statics = np.genfromtxt(result.files["statics.csv"], delimiter=",", names=True, skip_header=1)
+    assert np.abs(statics["static"]).max() < 0.02

@@ -10,6 +10,7 @@ from ... import defaults
 from ...errors import GpuccpError, warn
 from ...execution.machine import Machine, Memory, Progress
 from ...io.headers import is_live
+from ...io.segy.reader import PrestackFile
 from ...io.tables.sensors import LEFT, RIGHT
 from ...survey.components.multicomponent import Multicomponent, was_read_left_handed
 from ...survey.geometry.positions import HEADER_CHUNK
@@ -54,6 +55,7 @@ def orient(
         The crossline sensors should point 90 degrees to the left of the inline ones. Those that do not are flagged.
     reference_sign
         1 if upward motion and compression are recorded as positive numbers; -1 if as negative, as in SEG's standard.
+        By default it is -1 if the file's polarity word (bytes 3257 and 3258) says so, and otherwise 1.
     memory
         The most that the process may take, as bytes or such as ``"8GB"``. By default most of what is free.
     progress
@@ -67,13 +69,14 @@ def orient(
     Orientation
         Give it to :func:`read` as ``sensor_azimuth``. A receiver with no answer has NaN, and a flag that says why.
     """
-    if reference_sign not in (1, -1):
-        raise GpuccpError(f"reference_sign must be 1 or -1, not {reference_sign!r}.")
+    require_reference_sign(reference_sign)
     Machine(memory=memory, progress=progress)  # which checks them. The pass takes a few megabytes, whatever the survey.
     others = {"crossline": crossline, "vertical": vertical, "hydrophone": hydrophone}
     components = open_components(survey, others, reading)
     flow = components.inline
     _require_usable(components)
+    if isinstance(reference_sign, defaults.Adaptive):
+        reference_sign = _stated_sign(components)
     was_left = isinstance(survey, Survey) and was_read_left_handed(flow_of(survey))
     side = LEFT if crossline_left or was_left else RIGHT
 
@@ -100,7 +103,26 @@ def orient(
         frequency=1 / (period * flow.dt),
         _name=flow.name,
         _inputs=_paths_of(components),
+        tilts=np.degrees([row.tilt for row in rows]),
     )
+
+
+def require_reference_sign(sign: int) -> None:
+    if sign not in (1, -1):
+        raise GpuccpError(f"reference_sign must be 1 or -1, not {sign!r}.")
+
+
+def _stated_sign(components: Multicomponent) -> int:
+    """By the files of the reference that is trusted most."""
+    pairings = next((components.partners[name] for name in REFERENCES if name in components.partners), ())
+    files = [pairing.crossline.part for pairing in pairings]
+    stated = {part.file.is_compression_negative for part in files if isinstance(part, PrestackFile)}
+    if len(stated) > 1:
+        raise GpuccpError(
+            f"{components.inline.name}: the files' polarity words (bytes 3257 and 3258) differ. Orient them apart, or "
+            "give `reference_sign` if they are in truth alike."
+        )
+    return -1 if True in stated else 1
 
 
 def _require_usable(components: Multicomponent) -> None:
@@ -126,6 +148,17 @@ def _warn_of_doubts(name: str, answers: list[SensorSolution], reference_sign: in
     reasons = Counter(str(answer.flags[-1]) for answer in answers if np.isnan(answer.azimuth))
     if reasons:
         warn(f"{name}: found no azimuth for {reasons.total():,} of {len(answers):,} receivers ({by_count(reasons)}).")
+    if faint := sum(answer.is_faint for answer in answers):
+        warn(
+            f"{name}: at {faint:,} receivers the first arrivals barely clear the noise, so later shear waves may have "
+            "been taken for them, and the azimuths may be far out. Use `bandpass`, or keep to "
+            "`offsets` where they are clear."
+        )
+    if tilts := [np.degrees(answer.tilt) for answer in answers if SensorFlag.TILTED in answer.flags]:
+        warn(
+            f"{name}: {len(tilts):,} sensors are tilted, by up to {max(tilts):.0f} degrees. Their azimuths allow for "
+            "that, but rotation does not, so some vertical motion stays on the horizontals."
+        )
     by_lobe = sum(answer.settled_by == MAIN_LOBE for answer in answers)
     if by_lobe:
         warn(

@@ -2,7 +2,7 @@
 
 A P wave moves the ground along its bearing from the source. So a sensor's azimuth is the bearing less the direction
 of motion, measured from the inline sensor toward the right; or plus it, if the crossline sensor is on the left.
-Angles are in radians, ``period`` is in seconds, and arrivals that are judged by their times are sorted by offset.
+Angles are in radians, and ``period`` is in seconds.
 """
 
 from dataclasses import dataclass, replace
@@ -13,12 +13,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...io.tables.sensors import LEFT
+from ...signal.interpolation import nearest_others
 from .first_arrivals import REFERENCES
-
-_WATER_SPEED, _WATER_SPEED_DOUBT = 1500.0, 0.03  # m/s, and as a share
-_GROUP = 7  # picks, whose median a few false ones do not move
-_LATENESS = 1.25  # allows for speeds that change with direction
-_FEWEST_FOR_CURVE = 6  # picks
+from .wave_types import are_first, upward_signs
 
 MAIN_LOBE = "main lobe"
 _PATH_SCATTER = np.radians(3)  # of even a noiseless arrival's direction, from the ground and from errors of position
@@ -33,54 +30,14 @@ _LEAST_CORRELATION, _LEAST_TURNOUT = 0.5, 0.3  # for a trace of a reference to v
 #: a sixth of the signs wrong.
 _AXIS_MARGIN, _SIGN_MARGIN = 0.04, 0.3
 _LEAST_MISFIT, _EVIDENCE = 0.002, 10.0  # as for residuals of 2 degrees; and twice the logarithm of the odds
+_ENOUGH_VOTES = 8
+_FEWEST_NEIGHBOURING = 8  # shots
+_USUAL_TILT, _NOTABLE_TILT, _SURE_TILT = np.radians(6), np.radians(5), 3.0  # the last is in standard errors
+_STEEPEST = 3.0  # vertical over horizontal motion: beyond this a tilt is no small correction
+#: A first arrival is picked at nine times the noise's energy. Under this, one of half the size would have been missed.
+_CLEAR = 36.0
+_MOSTLY_FIRST = 0.75  # of the picks
 _ON_ONE_CHANNEL = 0.8  # the mean cosine of twice the motion's angle from it
-
-
-def are_first(arrivals: np.ndarray, period: float) -> np.ndarray:
-    """A first arrival's mean speed does not fall with offset. Where it seems to, a later wave was picked."""
-    groups = len(arrivals) // _GROUP
-    if groups < 2:
-        return np.ones(len(arrivals), bool)
-    times = np.maximum(arrivals["time"], 0)
-    slowness = (times + period) / arrivals["offset"]
-    usual = np.median(slowness[: groups * _GROUP].reshape(groups, _GROUP), axis=1)
-    nearer_group = np.minimum(np.arange(len(arrivals)) // _GROUP - 1, groups - 1)
-    limits = _LATENESS * np.minimum.accumulate(usual)[nearer_group] * arrivals["offset"]
-    return (nearer_group < 0) | (times <= limits)
-
-
-def are_from_above(arrivals: np.ndarray, period: float) -> np.ndarray:
-    """Whether each is the direct wave through the water. A refraction comes sooner, and from below."""
-    depths = arrivals["water_depth"]
-    if not depths.any():
-        depths = np.full(len(arrivals), _depth_from_times(arrivals, period))
-    direct = np.hypot(arrivals["offset"], depths) / _WATER_SPEED
-    return (depths > 0) & (arrivals["time"] > (1 - _WATER_SPEED_DOUBT) * direct - period / 2)
-
-
-def _depth_from_times(arrivals: np.ndarray, period: float) -> float:
-    """That of the water, or 0 if there seems to be none. Refractions take over at an offset that is not known."""
-    count = len(arrivals)
-    while count >= _FEWEST_FOR_CURVE:
-        depth = _depth_of_hyperbola(arrivals["offset"][:count], arrivals["time"][:count], period)
-        if depth > 0:
-            return depth
-        count = 2 * count // 3
-    return 0.0
-
-
-def _depth_of_hyperbola(offsets: np.ndarray, times: np.ndarray, period: float) -> float:
-    """0 unless the picks follow a direct wave's curve closely, and better than they do a line."""
-    squared_depth = np.median((_WATER_SPEED * times) ** 2 - offsets**2)
-    wavelength = _WATER_SPEED * period  # over less than this, no curve can be seen
-    if squared_depth < wavelength**2 or np.ptp(offsets) < wavelength:
-        return 0.0
-    off_curve = np.mean(np.minimum(np.abs(times - np.sqrt(offsets**2 + squared_depth) / _WATER_SPEED), period / 2))
-    half = len(offsets) // 2
-    slope = np.median((times[-half:] - times[:half]) / np.maximum(offsets[-half:] - offsets[:half], 1))
-    off_line = times - slope * offsets
-    off_line = np.mean(np.minimum(np.abs(off_line - np.median(off_line)), period / 2))
-    return float(np.sqrt(squared_depth)) if off_curve < min(off_line, period / 8) else 0.0
 
 
 class SensorFlag(StrEnum):
@@ -92,6 +49,7 @@ class SensorFlag(StrEnum):
     NO_ARRIVALS = "too few first arrivals"
     INCONSISTENT = "inconsistent directions"
     UNSETTLED = "polarity unsettled"
+    TILTED = "tilted"
     REVERSED_HYDROPHONE = "reversed hydrophone"
     REVERSED_VERTICAL = "reversed vertical"
 
@@ -106,6 +64,8 @@ class SensorSolution:
     settled_by: str = ""
     #: 1 if the main lobes point away from the source with this azimuth, -1 if toward it, and 0 if they are mixed.
     lobes: int = 0
+    tilt: float = np.nan
+    is_faint: bool = False  # noise may have hidden the first arrivals, and left later waves to be picked
 
 
 class _Fit(NamedTuple):
@@ -125,7 +85,8 @@ def solve_azimuth(arrivals: np.ndarray, period: float, side: float, reference_si
         return SensorSolution(side, (SensorFlag.NO_PAIRS,))
     picked = arrivals[~np.isnan(arrivals["time"])]
     picked = picked[np.argsort(picked["offset"], kind="stable")]
-    picked = picked[are_first(picked, period)]
+    is_first = are_first(picked, period)
+    picked = picked[is_first]
     if len(picked) < min(_ENOUGH_PICKS, len(arrivals) / 2):
         return SensorSolution(side, (SensorFlag.NO_ARRIVALS,))
 
@@ -147,10 +108,16 @@ def solve_azimuth(arrivals: np.ndarray, period: float, side: float, reference_si
     verdicts = {name: _verdict(best, own) for name, own in signs.items()}
     for name, verdict in verdicts.items():
         if verdict:
-            azimuth = best.axis if verdict > 0 else best.axis + np.pi
+            level = _levelled(best, picked, weights)
+            azimuth = level.axis if verdict > 0 else level.axis + np.pi
+            is_faint = np.median(picked["signal_to_noise"]) < _CLEAR or np.mean(is_first) < _MOSTLY_FIRST
+            if level.is_tilted:
+                flags = (*flags, SensorFlag.TILTED)
             shots = int(np.count_nonzero(best.weights))
             lobes = verdict * verdicts[MAIN_LOBE]
-            return SensorSolution(best.side, flags, azimuth, _uncertainty(best, weights), shots, name, lobes)
+            return SensorSolution(
+                best.side, flags, azimuth, level.uncertainty, shots, name, lobes, level.tilt, bool(is_faint)
+            )
     return SensorSolution(best.side, (*flags, SensorFlag.UNSETTLED))
 
 
@@ -180,6 +147,67 @@ def _uncertainty(fit: _Fit, weights: np.ndarray) -> float:
     return float(np.sqrt(scatter) / fit.weights.sum())
 
 
+class _Level(NamedTuple):
+    axis: float
+    uncertainty: float
+    tilt: float = np.nan
+    is_tilted: bool = False
+
+
+def _levelled(fit: _Fit, arrivals: np.ndarray, weights: np.ndarray) -> _Level:
+    """A tilt leaks vertical motion into the horizontals, and so turns each arrival in proportion to its steepness.
+
+    Shots on all sides give the tilt. Shots to one side cannot tell it from the azimuth, whose error grows instead.
+    """
+    steepness = arrivals["steepness"].astype(float)
+    if np.isnan(steepness).all():  # the water wave's own is near enough, where there is one
+        away = np.sign(np.cos(fit.residuals))
+        steepness = -away * arrivals["water_depth"] / arrivals["offset"]
+    if not steepness.any():
+        return _Level(
+            fit.axis, _uncertainty(fit, weights) * np.sqrt(_redundancy(fit, _off_axis(fit.residuals), arrivals))
+        )
+    steepness = np.clip(steepness, -_STEEPEST, _STEEPEST)
+    direction, misfits = arrivals["direction"].astype(float), _off_axis(fit.residuals)
+    terms = np.column_stack([np.ones(len(misfits)), steepness * np.sin(direction), steepness * np.cos(direction)])
+    prior = np.diag([0, _USUAL_TILT**-2, _USUAL_TILT**-2])
+
+    scatter = 1.0  # the variance of the misfits, over what their weights expect
+    for _ in range(_ROUNDS):
+        covariance = np.linalg.inv(terms.T @ (terms * fit.weights[:, None]) / scatter + prior)
+        solution = covariance @ terms.T @ (fit.weights * misfits) / scatter
+        left = misfits - terms @ solution
+        scatter = (fit.weights @ left**2 + 1) / max(np.count_nonzero(fit.weights) - 2, 1)
+        scatter *= _redundancy(fit, left, arrivals)
+    return _level_or_tilted(fit.axis, solution, covariance)
+
+
+def _level_or_tilted(axis: float, solution: np.ndarray, covariance: np.ndarray) -> _Level:
+    """Many sensors are level, and fitting a tilt to those only adds noise. So the two answers are weighted by the
+    evidence for each. ``solution`` is the turn of the axis, and the two components of the tilt."""
+    turn, tilt, tilt_covariance = solution[0], solution[1:], covariance[1:, 1:]
+    squared_significance = tilt @ np.linalg.solve(tilt_covariance, tilt)
+    odds_of_level = np.exp(-squared_significance / 2) * _USUAL_TILT**2 / np.sqrt(np.linalg.det(tilt_covariance))
+    chance = 1 / (1 + odds_of_level)  # that it is tilted
+    from_tilt = covariance[0, 1:] @ np.linalg.solve(tilt_covariance, covariance[1:, 0])
+    variance = covariance[0, 0] - (1 - chance) * (from_tilt - chance * turn**2)
+    size = float(np.hypot(*tilt))
+    is_tilted = bool(squared_significance > _SURE_TILT**2 and size > _NOTABLE_TILT)
+    return _Level(axis + chance * turn, float(np.sqrt(variance)), size, is_tilted)
+
+
+def _redundancy(fit: _Fit, misfits: np.ndarray, arrivals: np.ndarray) -> float:
+    """How many shots count as one. Neighbours share the errors of a misplaced node or of uneven ground."""
+    used = np.flatnonzero(fit.weights)
+    if len(used) < _FEWEST_NEIGHBOURING:
+        return 1.0
+    shots = arrivals["offset"][used] * np.array([np.sin(arrivals["bearing"][used]), np.cos(arrivals["bearing"][used])])
+    scaled = misfits[used] * np.sqrt(fit.weights[used])
+    likeness = scaled @ scaled[nearest_others(shots.T, 1)[:, 0]] / (scaled @ scaled + _LEAST_MISFIT)
+    likeness = max(likeness - 1 / np.sqrt(len(used)), 0)  # chance gives that much
+    return float((1 + likeness) / max(1 - likeness, 1 / len(used)))
+
+
 def _dead_channel(arrivals: np.ndarray, weights: np.ndarray, misfit: float) -> SensorFlag | None:
     """A channel is dead if it is silent, or if the motion stays on the other one as the bearing changes."""
     on_inline = np.average(np.cos(2 * arrivals["direction"]), weights=weights)
@@ -202,9 +230,10 @@ def _signs(arrivals: np.ndarray, period: float, reference_sign: int) -> dict[str
         name: reference_sign * np.sign(arrivals[name]) * (np.abs(arrivals[name]) > _LEAST_CORRELATION)
         for name in REFERENCES
     }
-    if signs["vertical"].any():
-        signs["vertical"][are_from_above(arrivals, period)] *= -1
-    return signs | {MAIN_LOBE: np.ones(len(arrivals))}
+    if not signs["vertical"].any():
+        return signs | {MAIN_LOBE: np.ones(len(arrivals))}
+    upward = upward_signs(arrivals, period)  # where a wide angle leaves that in doubt, it may turn the main lobe too
+    return signs | {"vertical": signs["vertical"] * upward, MAIN_LOBE: np.abs(upward)}
 
 
 def _fits_better(misfit: float, other: float, count: int, margin: float) -> bool:
@@ -214,7 +243,9 @@ def _fits_better(misfit: float, other: float, count: int, margin: float) -> bool
 
 def _better_side(first: _Fit, second: _Fit, weights: np.ndarray, signs: dict[str, np.ndarray]) -> _Fit | None:
     """None if the bearings cannot tell. Where they are at right angles only the signs can, and on a line nothing."""
-    reference_signs = next(own for own in signs.values() if np.mean(own != 0) >= _LEAST_TURNOUT)
+    reference_signs = next(
+        (own for own in signs.values() if np.mean(own != 0) >= _LEAST_TURNOUT), np.ones(len(weights))
+    )
     voters = reference_signs != 0
 
     def signed_misfit(fit: _Fit) -> float:
@@ -236,7 +267,7 @@ def _is_significant(mean: float, count: int) -> bool:
 def _verdict(fit: _Fit, signs: np.ndarray) -> int:
     """1 if the sensor points along the fit's axis, -1 if against it, and 0 if these signs cannot tell."""
     voters = (signs != 0) & (fit.weights > 0)
-    if voters.sum() < _LEAST_TURNOUT * np.count_nonzero(fit.weights):
+    if voters.sum() < min(_LEAST_TURNOUT * np.count_nonzero(fit.weights), _ENOUGH_VOTES):
         return 0
     mean = np.average((signs * np.sign(np.cos(fit.residuals)))[voters], weights=fit.weights[voters])
     is_clear = abs(mean) >= _LEAST_COHERENCE and _is_significant(mean, int(voters.sum()))

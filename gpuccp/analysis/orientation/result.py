@@ -26,7 +26,7 @@ _PLAIN_AZIMUTH = 7.0  # degrees: a table with none over this needs its unit, or 
 
 @dataclass(frozen=True, eq=False)
 class Orientation:
-    """What :func:`orient` found. The first seven attributes have a row for each receiver.
+    """What :func:`orient` found. The first eight attributes have a row for each receiver.
 
     Attributes
     ----------
@@ -43,6 +43,9 @@ class Orientation:
         What told it from its opposite: ``"hydrophone"``, ``"vertical"``, ``"neighbours"`` or ``"main lobe"``.
     flags
         What is wrong or in doubt, such as ``"swapped or reversed"`` or ``"dead inline"``.
+    tilts
+        Each sensor's angle from the level, in degrees. It is NaN without a vertical or water depths, and comes out
+        too small where the shots lie to one side or on a line.
     pairs, pairs_used
         The pairs of horizontal traces that were read, and those that the azimuths rest on.
     frequency
@@ -61,6 +64,7 @@ class Orientation:
     frequency: float
     _name: str = field(repr=False)
     _inputs: tuple[Path, ...] = field(repr=False)
+    tilts: np.ndarray = field(default_factory=lambda: np.zeros(0), kw_only=True)
 
     @property
     def summary(self) -> str:

@@ -1,6 +1,6 @@
 """Choosing the polarity and the conditioning from the data, with a reason for each choice."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -33,7 +33,7 @@ _MUTE_POINTS = 5
 #: window with it, so it calls for a shorter one.
 _AGC_PERIODS, _AGC_PERIODS_IN_ROLL = 9, 7
 _WORTH_GAIN = 0.5  # a power of time
-_ROLL_DOMINATES, _SIGNAL_FADES = 4.0, 0.7  # amplitudes at near offsets, beside those at the usual one
+_ROLL_DOMINATES, _SIGNAL_FADES = 3.0, 0.7  # amplitudes at near offsets, beside those at the usual one
 _MOST_DROPPED = 0.15  # of the traces
 _TIGHT_STRETCH = 30.0  # per cent
 
@@ -57,11 +57,12 @@ class Advice:
     mute: Suggestion[_MutePairs | None]
     polarity: Suggestion[Polarity]
     stretch_mute: Suggestion[float]
+    is_polarity_sure: bool
 
     @property
     def choices(self) -> dict[str, Suggestion[Any]]:
         """By keyword."""
-        return {one.name: getattr(self, one.name) for one in fields(self)}
+        return {name: value for name, value in vars(self).items() if isinstance(value, Suggestion)}
 
     @property
     def flags(self) -> dict[str, str]:
@@ -92,6 +93,7 @@ def advice_from(found: Diagnosis, flow: Flow) -> Advice:
         mute=_mute(found, flow.geometry.offsets.high),
         polarity=_polarity(found, flow),
         stretch_mute=_stretch_mute(found),
+        is_polarity_sure=found.polarity_check.polarity is not None,
     )
 
 

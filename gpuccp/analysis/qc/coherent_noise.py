@@ -1,12 +1,13 @@
-"""The strong waves that are not reflections, and how the rest decays. All are picked on envelopes by offset."""
+"""The first arrivals, and how the reflections decay. Both are picked on envelopes by offset."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...earth.layers import Column
+from ...earth.layers import WATER_SPEED, Column
 from ...signal.first_breaks import prominent_peaks
 from ...signal.robust import RobustLine
+from .surface_waves import SlowWave
 from .trace_sample import QUIET_SHARE, TraceSample
 
 _CHANCE = 5.0  # a median envelope of n traces of noise stays within this, over the root of n, of its level
@@ -17,10 +18,6 @@ _LATE_PERIODS = 3.0  # a source's wavelet peaks within this of the shot
 _FASTEST = 8000.0  # m/s: no first arrival is quicker
 _WATER = (1350.0, 2000.0)  # m/s: how a direct wave to the seabed seems to move out, with refractions beyond it
 _DOMINANT = 2.0  # such a wave over all later ones
-_SLOW = 0.6  # ground roll's speed is under this share of the first arrivals'
-_FASTEST_ROLL = 1500.0  # m/s
-_ROLL_WIDTH = 0.15  # of its time: it is dispersed
-_MISFIT = 0.08  # of a straight line's span of times
 
 
 class EnvelopePeaks(NamedTuple):
@@ -67,7 +64,9 @@ def pick_events(records: TraceSample, frequency: float) -> list[EnvelopePeaks]:
     return found
 
 
-def first_arrivals(events: list[EnvelopePeaks], period: float, column: Column | None) -> FirstArrivals | None:
+def first_arrivals(
+    events: list[EnvelopePeaks], period: float, column: Column | None, water_depth: float
+) -> FirstArrivals | None:
     """None if the earliest events are reflections, as they are in records that were muted or modelled."""
     events = _from_first_arrival(events, period)
     offsets, times = np.array([one.offset for one in events]), np.array([one.times[0] for one in events])
@@ -79,10 +78,12 @@ def first_arrivals(events: list[EnvelopePeaks], period: float, column: Column | 
 
     if column is not None:
         direct = np.hypot(offsets, column.seabed) / column.vp[0]
-        is_direct = np.mean(times < direct + _LATE_PERIODS * period) > 0.5
+    elif water_depth > 0:
+        direct = np.hypot(offsets, water_depth) / WATER_SPEED
     else:
-        is_direct = _starts_at_the_shot(offsets, times, period) or _comes_through_water(events, offsets, times)
-    if not is_direct:
+        direct = np.full(len(offsets), np.inf if _comes_through_water(events, offsets, times, period) else -np.inf)
+    is_in_time = np.mean(times < direct + _LATE_PERIODS * period) > 0.5
+    if not (is_in_time or _starts_at_the_shot(events, period)):  # weathering may be far slower than the model's top
         return None
     return FirstArrivals(offsets, _steadied(offsets, times, line), 1 / line.slope)
 
@@ -103,16 +104,23 @@ def _from_first_arrival(events: list[EnvelopePeaks], period: float) -> list[Enve
     return kept
 
 
-def _starts_at_the_shot(offsets: np.ndarray, times: np.ndarray, period: float) -> bool:
-    """A reflection's times level out toward the shot; those of direct and refracted waves do not."""
+def _starts_at_the_shot(events: list[EnvelopePeaks], period: float) -> bool:
+    """A reflection's times level out toward the shot; those of direct and refracted waves do not.
+
+    Where that is in doubt, the sizes tell: first arrivals are strongest at the shot, and converted waves weakest.
+    """
+    offsets, times, sizes = np.transpose([(one.offset, one.times[0], one.sizes[0]) for one in events])
     near = slice(0, max(len(offsets) // 3, _FEWEST_PICKS))
     line = RobustLine.through(offsets[near], times[near])
-    return line.slope > 0 and line.intercept < max(_LATE_PERIODS * period, line.slope * offsets[near][-1] / 2)
+    moveout = line.slope * offsets[near][-1]
+    decays = sizes[:_FEWEST_PICKS].min() > np.median(sizes)
+    return line.slope > 0 and line.intercept < max(_LATE_PERIODS * period, moveout if decays else moveout / 2)
 
 
-def _comes_through_water(events: list[EnvelopePeaks], offsets: np.ndarray, times: np.ndarray) -> bool:
+def _comes_through_water(events: list[EnvelopePeaks], offsets: np.ndarray, times: np.ndarray, period: float) -> bool:
     slowness_squared = RobustLine.through(offsets**2, times**2).slope
-    dominance = [one.sizes[0] / one.sizes[1:].max() for one in events if len(one.sizes) > 1]
+    later = [one.sizes[one.times > one.times[0] + _LATE_PERIODS * period] / one.sizes[0] for one in events]  # no bubble
+    dominance = [1 / sizes.max() for sizes in later if len(sizes)]
     if slowness_squared <= 0 or len(dominance) < _FEWEST_PICKS:
         return False
     return bool(_WATER[0] < slowness_squared**-0.5 < _WATER[1] and np.median(dominance) > _DOMINANT)
@@ -132,36 +140,12 @@ def _after(events: list[EnvelopePeaks], first: FirstArrivals | None, lag: float)
     return [one for one in events if len(one.times)]
 
 
-def ground_roll(events: list[EnvelopePeaks], first: FirstArrivals | None, period: float) -> RobustLine | None:
-    """Its time against offset, if the strongest late event is slow, straight and starts at the shot."""
-    events = _after(events, first, period)
-    offsets = np.array([one.offset for one in events])
-    times = np.array([one.times[one.sizes.argmax()] for one in events])
-    fastest = _FASTEST_ROLL if first is None else min(_FASTEST_ROLL, _SLOW * first.velocity)
-    # Far out it fades under the reflections, or leaves the record.
-    for count in (len(events), len(events) // 2):
-        if len(np.unique(offsets[:count])) < _FEWEST_PICKS:
-            break
-        line = RobustLine.through(offsets[:count], times[:count])
-        span = line.slope * offsets[count - 1]
-        is_straight = np.median(np.abs(times - line.at(offsets))[:count]) < _MISFIT * span
-        if line.slope * fastest > 1 and is_straight and abs(line.intercept) < min(2 * _LATE_PERIODS * period, span / 2):
-            return line
-    return None
-
-
-def is_in_roll(roll: RobustLine, offsets: np.ndarray, times: np.ndarray, margin: float) -> np.ndarray:
-    return np.abs(times - roll.at(offsets)) < margin + _ROLL_WIDTH * roll.at(offsets)
-
-
 def decay_power(
-    events: list[EnvelopePeaks], first: FirstArrivals | None, roll: RobustLine | None, period: float
+    events: list[EnvelopePeaks], first: FirstArrivals | None, roll: SlowWave | None, period: float
 ) -> float | None:
     """The n with which reflections at one offset fall as time to the power -n; None if too few can be seen."""
     events = _after(events, first, period)
     if roll is not None:
-        events = [
-            one.only(~is_in_roll(roll, np.array(one.offset), one.times, _LATE_PERIODS * period)) for one in events
-        ]
+        events = [one.only(~roll.holds(np.array(one.offset), one.times, period)) for one in events]
     powers = [-RobustLine.through(np.log(one.times), np.log(one.sizes)).slope for one in events if len(one.times) > 1]
     return float(np.median(powers)) if len(powers) >= _FEWEST_PICKS else None

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...earth.layers import Column
 from ...imaging.polarity_check import PolarityCheck, check_polarity
-from ...signal.robust import RobustLine
 from ...survey.flow import Flow
 from ...survey.steps.despike import Despike
 from ...survey.trace_editing import TraceEdits
-from .coherent_noise import FirstArrivals, decay_power, first_arrivals, ground_roll, pick_events
+from .coherent_noise import FirstArrivals, decay_power, first_arrivals, pick_events
 from .signal_band import SignalAndNoise, find_hum, measure_spectra
+from .surface_waves import SlowWave, SurfaceWaves, straight_bands, surface_waves
 from .trace_sample import TraceSample
 
+_ABOVE_ROLL = 2.0  # times its strongest frequency: where first arrivals are picked
 _MOST_PAIRS, _MOST_VALUES = 400, 1 << 19  # of traces, and of samples on each side, to judge the polarity by
 
 
@@ -24,7 +27,7 @@ class Diagnosis:
     records: TraceSample | None = None
     hum: tuple[float, ...] = ()
     first: FirstArrivals | None = None
-    roll: RobustLine | None = None
+    roll: SlowWave | None = None
     spectra: SignalAndNoise | None = None
     decay: float | None = None
 
@@ -43,15 +46,20 @@ def diagnose(flow: Flow, edits: TraceEdits, column: Column | None) -> Diagnosis:
     if records is None:
         return Diagnosis(edits, polarity_check)
 
-    # Ground roll may set the first frequency. Arrivals are picked again at that of the reflections.
-    frequency = records.frequency
-    events = pick_events(records, frequency)
-    first = first_arrivals(events, 1 / frequency, column)
-    roll = ground_roll(events, first, 1 / frequency)
-    spectra = measure_spectra(records, first, roll)
-    if spectra is not None and roll is not None:
-        frequency = spectra.peak
+    bands = straight_bands(records)
+    roll = surface_waves(bands, np.inf).roll
+    body_waves = records if roll is None else records.above(_ABOVE_ROLL * roll.frequency)
+    frequency = body_waves.frequency
+    events = pick_events(body_waves, frequency)
+    first = first_arrivals(events, 1 / frequency, column, records.water_depth)
+    waves = surface_waves(bands, np.inf if first is None else first.velocity)
+    # The strongest converted wave also comes later at longer offsets, as each deeper one peaks. But those grow from 0.
+    if first is None and waves.roll is not None and not waves.roll.decays:
+        waves = SurfaceWaves()
+    if roll is not None and waves.roll is None:  # it was those, or a slow first arrival
+        frequency = records.frequency
         events = pick_events(records, frequency)
-        first = first_arrivals(events, 1 / frequency, column) or first
-    decay = decay_power(events, first, roll, 1 / frequency)
-    return Diagnosis(edits, polarity_check, records, tuple(find_hum(records)), first, roll, spectra, decay)
+        first = first_arrivals(events, 1 / frequency, column, records.water_depth)
+    spectra = measure_spectra(records, frequency, first, waves)
+    decay = decay_power(events, first, waves.roll, 1 / frequency)
+    return Diagnosis(edits, polarity_check, records, tuple(find_hum(records)), first, waves.roll, spectra, decay)

@@ -173,7 +173,7 @@ def _describe_waves(flow: Flow, edits: TraceEdits) -> dict[str, Any]:
         "band": None if found.spectra is None else list(found.spectra.edges()),
         "decay": found.decay,
         "first_arrivals": None if found.first is None else found.first.velocity,
-        "ground_roll": None if found.roll is None else 1 / found.roll.slope,
+        "ground_roll": None if found.roll is None else found.roll.speed,
         "polarity": found.polarity_check.polarity,
         "flags": " ".join(flags.values()),
         "reasons": {name: advice.choices[name].reason for name in flags},

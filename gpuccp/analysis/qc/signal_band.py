@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...signal.robust import RobustLine
 from ...signal.smoothing import running_maximum
 from ...signal.spectrum import equalised, fft_length, power_of
-from .coherent_noise import FirstArrivals, is_in_roll
+from .coherent_noise import FirstArrivals
+from .surface_waves import SlowWave, SurfaceWaves
 from .trace_sample import Spectrogram, TraceSample
 
 _FRAME_PERIODS = 6  # long enough to tell the low cut from zero, and short enough to fit between waves
@@ -16,7 +16,8 @@ _DYNAMIC_RANGE = 0.02  # of the signal's strongest power: noise under this count
 _EDGE = 0.25  # of the best ratio of signal to noise
 _CHANCE = 12.0  # over the root of the number of traces: the best ratio that noise alone seems to have
 _STRONGEST = 1 / 3  # the share of the window's frames that the signal is measured in
-_ROLL_PERIODS = 1.5  # that it lasts on each side of its peak
+_BEFORE = 1.5  # half frames, from a frame's middle to the first arrivals' peak
+_LOW_FLANK = 4  # a power of frequency: that at which a Ricker wavelet's power rises
 _LINE_OVER_FLOOR = 4.0  # in power, in both halves of the record
 _FAINTEST_LINE = 1e-3  # of the strongest power: anything less does no harm
 _LINE_WIDTH, _LINE_FLANK = 3, 6  # in steps of the frequency resolution
@@ -75,29 +76,33 @@ def _crossing(frequencies: np.ndarray, values: np.ndarray, level: float) -> floa
 
 
 def measure_spectra(
-    records: TraceSample, first: FirstArrivals | None, roll: RobustLine | None
+    records: TraceSample, frequency: float, first: FirstArrivals | None, waves: SurfaceWaves
 ) -> SignalAndNoise | None:
-    """None if nothing stands over the noise."""
-    length = min(round(_FRAME_PERIODS / (records.frequency * records.dt)), records.data.shape[1] // _FEWEST_FRAMES)
+    """None if nothing stands over the noise. ``frequency`` is roughly that of the reflections."""
+    length = min(round(_FRAME_PERIODS / (frequency * records.dt)), records.data.shape[1] // _FEWEST_FRAMES)
     frames = records.spectrogram(length)
     offsets, half = records.class_offsets[:, None], length * records.dt / 2
     window, in_roll = frames.is_live.copy(), np.zeros_like(frames.is_live)
     if first is not None:
         window &= frames.times > first.at(offsets) + half
-    if roll is not None:
-        in_roll = window & is_in_roll(roll, offsets, frames.times, half)
-        window = _clear_of_roll(frames, window, in_roll, roll, offsets, half)
+    if waves.roll is not None:
+        in_roll = window & waves.roll.holds(offsets, frames.times, 0)
+    for wave in (wave for wave in waves if wave is not None):
+        clear = window & ~wave.holds(offsets, frames.times, half / 2)
+        window = clear if clear.any() else window
     window = _strongest(frames, window)
     if not window.any():
         return None
 
     # Every class counts alike, however strong it is.
-    measured = window.any(axis=1)
-    totals, noise = _mean_power(frames, window), frames.noise * window.any(axis=1, keepdims=True)
+    measured = np.asarray(window.any(axis=1))
+    totals, noise = _mean_power(frames, window), _noise(frames, first, offsets, half) * measured[:, None]
     signal = np.maximum(totals - noise * _noise_bias(totals[measured], noise[measured]), 0)
-    weights = 1 / (totals.sum(axis=1, keepdims=True) + 1e-300)
     rolls = np.maximum(_mean_power(frames, in_roll) - totals, 0)
+    weights = 1 / ((signal + noise).sum(axis=1, keepdims=True) + 1e-300)
     usual_signal = np.median((signal * weights)[measured], axis=0)
+    if waves.roll is not None:
+        usual_signal = _without_coda(frames.frequencies, usual_signal, waves.roll)
     spectra = SignalAndNoise(
         frames.frequencies,
         signal=usual_signal,
@@ -108,15 +113,19 @@ def measure_spectra(
     return spectra if spectra.ratio.max() > _CHANCE / np.sqrt(len(records.data)) else None
 
 
-def _clear_of_roll(
-    frames: Spectrogram, window: np.ndarray, in_roll: np.ndarray, roll: RobustLine, offsets: np.ndarray, half: float
-) -> np.ndarray:
-    """Ground roll rings for some of its own long periods, and even its tails are stronger than the reflections."""
-    if not in_roll.any():
-        return window
-    frequency = frames.frequencies[equalised(frames.power[in_roll]).sum(axis=0).argmax()]
-    clear = window & ~is_in_roll(roll, offsets, frames.times, half + _ROLL_PERIODS / frequency)
-    return clear if clear.any() else window & ~in_roll
+def _noise(frames: Spectrogram, first: FirstArrivals | None, offsets: np.ndarray, half: float) -> np.ndarray:
+    """(classes, frequencies). Dense reflections leave no frame quiet, but for those before the first arrivals."""
+    if first is None:
+        return frames.noise
+    is_before = frames.is_live & (frames.times < first.at(offsets) - _BEFORE * half)
+    return np.minimum(frames.noise, np.median(frames.power[is_before], axis=0)) if is_before.any() else frames.noise
+
+
+def _without_coda(frequencies: np.ndarray, signal: np.ndarray, roll: SlowWave) -> np.ndarray:
+    """Ground roll is scattered far beyond its cone. In its band, signal is at most the flank of what lies above."""
+    top = np.clip(roll.highest, np.sqrt(2) * roll.frequency, 2 * roll.frequency)
+    above = signal[frequencies >= top]
+    return np.minimum(signal, above.max() * (frequencies / top) ** _LOW_FLANK) if above.any() else signal
 
 
 def _strongest(frames: Spectrogram, window: np.ndarray) -> np.ndarray:

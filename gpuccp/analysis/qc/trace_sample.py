@@ -1,11 +1,13 @@
 """A bounded sample of a survey's traces, in classes of offset: all that the diagnosis of its waves looks at."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...io.headers import is_live, offsets_of
+from ...compute.arrays import evenly_spaced
+from ...io.headers import is_live, offsets_of, water_depths_of
 from ...signal.spectrum import analytic_traces, equalised, fft_length, power_of
 from ...survey.flow import Flow, headers_at, read_traces
 
@@ -15,6 +17,7 @@ _MOST_CLASSES, _FEWEST_CLASSES, _FEWEST_IN_CLASS = 32, 4, 4
 _FEWEST_QUIET = 4  # live frames, to find quiet ones among
 _SOUND_BINS = slice(2, -1)  # a bias leaks into the lowest two, and the last has no phase
 _FRAMES = 8  # side by side, in a first look at the spectrum
+_LOW_CUT_ORDER = 8
 QUIET_SHARE = 0.2  # of a record's length, at least, is taken to hold only noise
 
 
@@ -26,6 +29,7 @@ class TraceSample:
     offsets: np.ndarray
     start: float
     dt: float
+    water_depth: float  # of the usual receiver under its source, in metres; 0 unless the headers show a sea
 
     @classmethod
     def of(cls, flow: Flow) -> "TraceSample | None":
@@ -48,7 +52,7 @@ class TraceSample:
         start = float(np.median(starts))
         index = np.arange(flow.samples) - np.rint((starts - start) / flow.dt).astype(int)[:, None]
         aligned = np.where((index >= 0) & (index < flow.samples), np.take_along_axis(data, index % flow.samples, 1), 0)
-        return cls(aligned, offsets_of(headers), start, flow.dt)
+        return cls(aligned, offsets_of(headers), start, flow.dt, float(np.median(water_depths_of(headers))))
 
     @property
     def times(self) -> np.ndarray:
@@ -96,6 +100,22 @@ class TraceSample:
         centred = self.data - self.data.mean(axis=1, keepdims=True)
         analytic = analytic_traces(centred, ratio**2 * np.exp(1 - ratio**2), length)
         return self.by_class(np.abs(analytic)).astype(float)
+
+    def narrow_envelopes(self, frequencies: np.ndarray, bandwidth: float) -> Iterator[np.ndarray]:
+        """Likewise from a few traces of each class, in narrow bands: Gaussians in the logarithm of frequency."""
+        rows = np.array([own[evenly_spaced(len(own), _FEWEST_IN_CLASS + 1)][:_FEWEST_IN_CLASS] for own in self.classes])
+        length = fft_length(2 * self.data.shape[1])
+        logarithms = np.log(np.maximum(np.fft.rfftfreq(length, self.dt), 1e-9))
+        for frequency in frequencies:
+            response = np.exp(-0.5 * ((logarithms - np.log(frequency)) / bandwidth) ** 2)
+            yield np.sort(np.abs(analytic_traces(self.data[rows], response, length)), axis=1)[:, _FEWEST_IN_CLASS // 2]
+
+    def above(self, frequency: float) -> "TraceSample":
+        """Without what is much lower than this, in Hz."""
+        length = fft_length(2 * self.data.shape[1])
+        ratio = (np.fft.rfftfreq(length, self.dt) / frequency) ** _LOW_CUT_ORDER
+        filtered = np.fft.irfft(np.fft.rfft(self.data, length) * (ratio / (1 + ratio)).astype(np.float32), length)
+        return replace(self, data=filtered[:, : self.data.shape[1]] * (self.data != 0))
 
 
 @dataclass(frozen=True, eq=False)

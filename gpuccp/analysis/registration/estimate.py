@@ -18,6 +18,7 @@ from ...imaging.volume import Volume, provenance_of
 from ...io.output import PathLike
 from ...survey.grid.bins import bin_positions
 from ...survey.grid.from_stack import as_line_bytes
+from ...wording import places_in_words
 from .image_pair import ImagePair
 from .result import POOR, Registration, RegistrationOutputs, ratio_image, tied_earth, tied_image
 from .search import FoundWarp, WarpSearch
@@ -73,6 +74,11 @@ def register(
         warn(
             f"{pair.name}: Vp/Vs is held at its bounds in {warp.share_at_limits:.0%} of the intervals, so the tie may "
             "be wrong there and below. Give wider `ratio_bounds`."
+        )
+    elif found.mistied:
+        warn(
+            f"{pair.name}: the tie may be over half a period out at {places_in_words(found.mistied)}, where Vp/Vs "
+            "seems to change sideways within a few bins. Look at the plot there, or start from a model with the change."
         )
     tied = tied_earth(earth, warp, pair.grid.centres().reshape(-1, 2)[warp.nodes.bins])
     origin = replace(_origin(pair, earth), earth=tied, memory=runner.memory)

@@ -21,13 +21,16 @@ _NARROW = 2 * PERIOD
 _REFINEMENTS = 3
 _FEW_TRACES = 5  # for a first search: across more, a lateral change that the model lacks would blur the match
 _MORE_TRACES = 9
+_FEWEST_TRACES = 3
+_MISTIED_SHARE, _FAR_BETTER = 0.25, 1.2  # of a trace's events; and times the match
 _STAGES = 4 + _REFINEMENTS
 _PROBES = 8
 _FEWEST_INTERVALS = 3
 _SURROGATES = 16
 _DECOY_PROBES = 3
 _LEAST_SIGNIFICANCE = 3  # standard deviations above the surrogates' scores
-_LEAST_WITHOUT_PHASE = 4.5  # if the phase between the tied events wanders, as it does between unrelated ones
+#: The scores of chance have a long tail. Nothing less will do if the phase between the tied events wanders too.
+_BEYOND_CHANCE = 4.5
 _STEADY_PHASE = 0.55
 _PLAIN_LIKENESS = 0.7  # of the envelopes. A few events can be this alike without standing out from surrogates.
 
@@ -40,6 +43,7 @@ class FoundWarp(NamedTuple):
     uncertainty: np.ndarray
     frequency: float
     significance: float
+    mistied: list[tuple[float, float]]  # places where a few traces would tie over half a period away
 
 
 class WarpSearch:
@@ -102,7 +106,21 @@ class WarpSearch:
             self._refine()
         phase = self._doubled_phase()
         self._require_related(significance, abs(phase))
-        return self._assessed(significance, phase)
+        return self._assessed(significance, phase, self._mistied_places(wide // 2))
+
+    def _mistied_places(self, reach: int) -> list[tuple[float, float]]:
+        """The warp is smooth over a few nodes. Traces that tie far better by themselves show a quicker change."""
+        places = []
+        for node in self._nodes.with_data:
+            for bins in self._nodes.on_and_beside(node, _FEWEST_TRACES):
+                traces = self._band.balanced(TracePair.at(self._pair, self._warp, bins, self._times), self._times[1])
+                free, held = (best_path(traces, most, self._warp.slope_limits(node)) for most in (reach, PERIOD // 4))
+                found = shifts_along(traces, free.shifts)
+                is_far = found.weights @ (np.abs(found.shifts) > PERIOD / 2) > _MISTIED_SHARE * found.weights.sum()
+                if is_far and free.score > _FAR_BETTER * held.score:
+                    x, y = self._pair.grid.centres().reshape(-1, 2)[bins].mean(axis=0)
+                    places.append((float(x), float(y)))
+        return places
 
     def _each_node(self, measure: Callable[[int, TracePair], Shifts], nearest: int | None = None) -> dict[int, NodeFit]:
         report, fits = stage_of(self._progress, self._stage, _STAGES), {}
@@ -153,8 +171,13 @@ class WarpSearch:
         return float((real.mean() - surrogates.mean()) / (spread + 1e-9))
 
     def _require_related(self, significance: float, steadiness: float) -> None:
-        needed = _LEAST_SIGNIFICANCE if steadiness >= _STEADY_PHASE else _LEAST_WITHOUT_PHASE
+        needed = _LEAST_SIGNIFICANCE if steadiness >= _STEADY_PHASE else _BEYOND_CHANCE
         if significance >= needed:
+            if significance < _BEYOND_CHANCE:
+                warn(
+                    f"{self._pair.name}: tie only {significance:.1f} standard deviations better than unrelated images "
+                    "would, and one such pair in twenty does as well. Check the tie with `.plot()`."
+                )
             return
         probed = [TracePair(*map(supertrace, self._traces(node, _FEW_TRACES))) for node in self._nodes.probes(_PROBES)]
         pp, ps = (np.concatenate([envelopes(traces) for traces in side]) for side in zip(*probed, strict=True))
@@ -170,7 +193,7 @@ class WarpSearch:
             "`.plot()`."
         )
 
-    def _assessed(self, significance: float, phase: complex) -> FoundWarp:
+    def _assessed(self, significance: float, phase: complex, mistied: list[tuple[float, float]]) -> FoundWarp:
         qualities, uncertainties = np.full((2, *self._warp.lags.shape), np.nan)
 
         def measure(node: int, traces: TracePair) -> Shifts:
@@ -179,7 +202,7 @@ class WarpSearch:
 
         for node, fit in self._each_node(measure).items():
             uncertainties[node] = fit.uncertainty
-        return FoundWarp(self._warp, qualities, uncertainties, self._band.frequency, significance)
+        return FoundWarp(self._warp, qualities, uncertainties, self._band.frequency, significance, mistied)
 
 
 def _surrogate(analytic: np.ndarray, share: float) -> np.ndarray:

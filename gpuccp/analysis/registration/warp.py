@@ -64,12 +64,18 @@ class Nodes:
                 found.append(bins[np.linspace(0, len(bins) - 1, min(len(bins), most)).round().astype(int)])
         return found
 
-    def nearest(self, node: int, count: int) -> np.ndarray:
-        """The live bins that are closest to a node."""
+    def on_and_beside(self, node: int, count: int) -> list[np.ndarray]:
+        """The live bins that are closest to a node, and those half way to the next."""
+        return [self.nearest(node, count), self.nearest(node, count, toward_next=0.5)]
+
+    def nearest(self, node: int, count: int, toward_next: float = 0.0) -> np.ndarray:
+        """The live bins that are closest to a node, or to a point some share of the way to the next."""
         row, column = divmod(node, len(self.columns))
         rows, columns = _spans(self.rows)[row], _spans(self.columns)[column]
         found = np.argwhere(self.live[rows, columns]) + np.array([rows.start, columns.start])
-        distances = np.hypot(*(found - (self.rows[row], self.columns[column])).T)
+        here = np.array([self.rows[row], self.columns[column]])
+        point = here + toward_next * (np.array([rows.stop, columns.stop]) - 1 - here)
+        distances = np.hypot(*(found - point).T)
         return np.sort(found[np.argsort(distances, kind="stable")[:count]] @ (self.live.shape[1], 1))
 
     @cached_property

@@ -26,6 +26,7 @@ from ...survey.reading import SurveyLike
 from ...survey.steps.conditioning import Conditioner
 from ...survey.steps.splitting import Unsplitting
 from .layer_stripping import Place, Stripper
+from .measurement import MAY_BE_HIDDEN
 from .result import SplittingAnalysis, SplittingWindow, horizontals_of
 from .sectors import SECTORS
 
@@ -182,6 +183,8 @@ def _report_doubts(flow: Flow, windows: list[SplittingWindow]) -> None:
     for window in windows:
         if window.verdict == "undecided":
             warn(f"{flow.name}: cannot decide on splitting from {window.label}: {window.reason}.")
+        if window.reason == MAY_BE_HIDDEN.reason:
+            warn(f"{flow.name}: may yet be split from {window.label}: {window.reason}.")
         if window.skew is not None:
             warn(
                 f"{flow.name}: from {window.label} the motion is turned {window.skew:.0f} degrees from the radial, "

@@ -14,6 +14,8 @@ SplittingVerdict = Literal["split", "no splitting", "undecided"]
 
 #: In standard errors, what may be splitting and what surely is. They are high, as the search has many tries.
 _SUSPECT, _SIGNIFICANT = 4.5, 6.0
+_HARMFUL_DELAY = 1 / 8  # periods: "no splitting" must rule out so much
+_GAINS = (1 / np.sqrt(2), np.sqrt(2))  # of the transverse, that are tried
 _ROUNDING = 1e-8  # of the radial energy: no more than this on the transverse is none
 _SHORTEST_LAG = 0.1  # samples
 _MOST_STRETCH = 2.0  # of a delay, by moveout
@@ -45,6 +47,11 @@ _TOO_WEAK = SplittingMeasurement(
     "undecided",
     "it may be split, but the noise hides how. Use more traces, `bandpass`, or a `window` on the reflections",
 )
+MAY_BE_HIDDEN = SplittingMeasurement(
+    "no splitting",
+    "none is seen, but the noise could hide a delay of an eighth of a period. Use more traces, `bandpass`, or a "
+    "`window` on the reflections",
+)
 
 
 def measure_splitting(flow: Flow, stacker: SectorStacker, max_delay: float) -> SplittingMeasurement:
@@ -53,7 +60,9 @@ def measure_splitting(flow: Flow, stacker: SectorStacker, max_delay: float) -> S
     if finding.verdict == "split" or stacker.grid.shape == (1, 1):
         return finding
     in_one_bin = _measure_in_bins(flow, replace(stacker, grid=as_one_bin(stacker.grid)), max_delay)
-    return finding if in_one_bin.verdict == "no splitting" else in_one_bin
+    if in_one_bin.verdict == "no splitting" and finding is not MAY_BE_HIDDEN:
+        return finding
+    return in_one_bin
 
 
 def _measure_in_bins(flow: Flow, stacker: SectorStacker, max_delay: float) -> SplittingMeasurement:
@@ -74,9 +83,14 @@ def _measure_in_bins(flow: Flow, stacker: SectorStacker, max_delay: float) -> Sp
     is_empty = before <= _ROUNDING * first.energy(Trial(0.0, 0.0, np.pi / 2))
     significance = 0.0 if is_empty or rough.lag < _SHORTEST_LAG else first.significance(rough)
     if significance < _SUSPECT:
-        return _without_splitting(is_one_azimuth, rough.skew)
+        if is_empty or is_one_azimuth or with_skew or first.detectability(_HARMFUL_DELAY) >= _SIGNIFICANT:
+            return _without_splitting(is_one_azimuth, rough.skew)
+        return MAY_BE_HIDDEN
     if significance < _SIGNIFICANT:
         return _TOO_WEAK
+
+    if not is_one_azimuth and (fault := _transverse_fault(first, rough, with_skew=with_skew)) is not None:
+        return SplittingMeasurement("undecided", fault)
 
     # Moveout stretches the delay. What is left of it after a known advance tells by how much.
     second = Misfit(early, stacker.sums(flow, rough.lag * dt), azimuths, -rough.lag, longest - rough.lag + 1)
@@ -118,6 +132,24 @@ def _fitted(misfit: Misfit) -> tuple[Trial, bool]:
     if gain > misfit.energy(skewed) or gain > _SIGNIFICANT**2 * misfit.skew_noise(skewed):
         return skewed, True
     return straight, False
+
+
+def _transverse_fault(misfit: Misfit, best: Trial, *, with_skew: bool) -> str | None:
+    """A transverse of the wrong sign or size fits some splitting too, but the radial then disagrees with it."""
+    left, chance = misfit.energy(best), _SUSPECT**2 * misfit.skew_noise(best)
+
+    def left_with(gain: float) -> float:
+        scaled = misfit.with_transverse_times(gain)
+        return scaled.energy(scaled.best(with_skew=with_skew)) / min(gain**2, 1)  # the noise is scaled too
+
+    if left_with(-1) < left - min(chance, left / 2):
+        return (
+            "the transverse fits better with its sign reversed, which would swap the fast and slow directions. It must "
+            "be positive to the right of the radial: check `crossline_left`, or reverse it"
+        )
+    if any(left_with(gain) < min(left / 2, left - chance) for gain in _GAINS):
+        return "the two components fit better with another gain between them. Scale them alike"
+    return None
 
 
 def _is_one_azimuth(sums: SectorSums, azimuths: np.ndarray) -> bool:

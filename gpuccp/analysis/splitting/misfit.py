@@ -6,7 +6,7 @@ on both components adds the same to every trial.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -108,6 +108,22 @@ class Misfit:
             by_frequency += self._oversampling * power_of(left).sum() / 2
             by_stack += np.sum(left.imag.sum(axis=1) ** 2)
         return float(found / np.sqrt(max(by_frequency, by_stack, np.finfo(float).tiny)))
+
+    def detectability(self, periods: float) -> float:
+        """The significance that splitting by this share of the signal's period would have, in this noise."""
+        signal, noise = np.zeros((2, len(self._frequencies)))
+        for block in self._blocks():  # noise is alike on both components, so what the radial has more is signal
+            signal += (power_of(block.radial) - power_of(block.transverse)).sum(axis=0)
+            noise += power_of(block.radial.conj() * block.transverse).sum(axis=0)
+        if signal.sum() <= 0:
+            return 0.0
+        lag = periods * 2 * np.pi / np.average(self._frequencies, weights=np.maximum(signal, 0))
+        turn = np.sin(self._frequencies * lag) ** 2 / 2  # the pattern's square, as a mean over fast directions
+        return float(turn @ signal / 2 / np.sqrt(self._oversampling * turn @ noise / 2 + np.finfo(float).tiny))
+
+    def with_transverse_times(self, gain: float) -> "Misfit":
+        early, late = (sums._replace(transverse=gain * sums.transverse) for sums in (self.early, self.late))
+        return replace(self, early=early, late=late)
 
     def errors(self, best: Trial, *, with_skew: bool) -> Errors:
         """From the scatter of the energy's slope among stacks and frequencies, or from a rival minimum if more."""

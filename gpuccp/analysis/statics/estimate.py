@@ -13,13 +13,16 @@ from ...compute.arrays import as_pair
 from ...compute.budget import Budget
 from ...defaults import Polarity
 from ...doctor.gpu_trial import checked_machine
+from ...earth.lateral import ColumnSet
 from ...earth.model import ModelLike, as_earth
+from ...earth.station_depths import SurveyModel
 from ...errors import GpuccpError, require_lengths, require_positive, warn
 from ...execution.machine import LocalKeywords, machine_keywords, stage_counter
 from ...execution.schedule import beside_steps
 from ...imaging.ccp.rules import CcpRules
 from ...imaging.ccp.stack import stack_grid
 from ...imaging.elevations import survey_model_for
+from ...imaging.polarity_check import warn_of_wrong_polarity
 from ...imaging.time_axis import TimeAxis
 from ...io.tables.stations import LARGEST_STATIC
 from ...signal.interpolation import filled_in
@@ -30,18 +33,22 @@ from ...survey.grid.fitting import GridRequest
 from ...survey.pieces import as_array
 from ...survey.reading import SurveyLike, as_flow
 from ...survey.steps.statics import Statics
+from ...wording import significant
 from .gates import NmoCorrected
 from .result import StaticsAnalysis, StationResults
 from .search import STAGES, Solution, StaticsSearch, StaticsVerdict
 from .stations import StaticsGeometry, StationStatics
 
 _FEWEST_SAMPLES = 32
+_SHARE_OF_RECORD = 1 / 6  # the largest static, where the record is short
 _TRACE_BYTES = 2500  # of bookkeeping for each trace, with the most gates: its nodes, times and equations
 
 _NOTHING_FOUND = {
     StaticsVerdict.NIL: "the statics are already nil, as far as the data can tell.",
     StaticsVerdict.NO_SIGNAL: "no reflection can be followed from one receiver to the next, so there are no statics to "
     "find. Filter and mute the traces, and check the velocities, `polarity` and `window`.",
+    StaticsVerdict.NOT_CONVERTED: "the reflections move out as P-P ones, and there is no converted wave among them. "
+    "Check that this is a horizontal component; for a P-P image, make Vs equal to Vp.",
     StaticsVerdict.NOTHING_LIVE: "no trace is live in the window. Check the velocities, `window` and `stretch_mute`.",
 }
 _HEADER_ROUNDING = 0.001  # s
@@ -63,7 +70,7 @@ def statics(
 
     Neighbouring stations' stacks are correlated, which finds statics of many periods. These are then refined to
     raise the power of the conversion-point stack. Structure, and errors of moveout, are fitted apart and left in
-    the data. So are the statics' mean and tilt.
+    the data. So are the statics' mean and tilt, and any longer wavelengths that structure could have caused.
 
     Parameters
     ----------
@@ -73,7 +80,8 @@ def statics(
     model
         The velocities, or the path of a table of them. They may be rough.
     max_static
-        The largest static to look for, in seconds. Neighbours may differ by twice this.
+        The largest static to look for, in seconds. Neighbours may differ by twice this. By default 0.15 s, or a sixth
+        of the record if that is less.
     window
         The first and last vertical P-S times to use, in seconds. By default the whole record.
     bin
@@ -91,15 +99,21 @@ def statics(
     require_lengths(bin=bin)
     survey_model = survey_model_for(flow, earth)
     rules = CcpRules(survey_model, stretch_mute=stretch_mute, polarity=polarity)
-    axis = window_of(flow, TimeAxis.of(flow, survey_model), window, max_static)
+    record = TimeAxis.of(flow, survey_model)
+    if isinstance(max_static, defaults.Adaptive):
+        max_static = min(max_static, significant(_SHARE_OF_RECORD * (record.last - record.start), 2))
+    axis = window_of(flow, record, window, max_static)
     backend = runner.engine(device_input=flow.on_device)
     budget = beside_steps(flow.name, flow.steps, runner.budget_on(backend).beside_scipy())
     geometry = StaticsGeometry.of(flow, _share_that_fits(flow, budget))
     azimuth = stack_grid(flow, rules, GridRequest(None, geometry.interval)).azimuth
     advance = stage_counter(runner.progress, STAGES)
 
-    traces = NmoCorrected(flow, geometry.in_use, rules, axis, azimuth, backend, budget)
+    traces = NmoCorrected(
+        flow, geometry.in_use, rules, axis, azimuth, backend, budget, _model_delays(survey_model, geometry, axis)
+    )
     solution = StaticsSearch(traces, geometry, max_static, bin, advance).run()
+    warn_of_wrong_polarity(flow, polarity, azimuth)
     analysis = analysis_of(flow, geometry, solution, earth.paths)
     largest = max(np.abs(one.residuals).max() for one in (analysis.sources, analysis.receivers))
     if largest > max_static:
@@ -118,6 +132,16 @@ def window_of(flow: Flow, record: TimeAxis, window: ArrayLike | None, max_static
             f"needs twice that, and {_FEWEST_SAMPLES} samples. Use a longer `window` or a smaller `max_static`."
         )
     return axis
+
+
+def _model_delays(survey_model: SurveyModel, geometry: StaticsGeometry, axis: TimeAxis) -> np.ndarray:
+    """Moveout takes one column for a whole ray. What the model's sideways changes add to that is no static."""
+    sources, receivers = (stations.positions[stations.of_trace] for stations in geometry.stations.values())
+    if not isinstance(survey_model.earth, ColumnSet):
+        return np.zeros(len(sources))
+    middle = survey_model.middle
+    top = max(float(middle.time_at(middle.shallowest_conversion)), axis.start)
+    return survey_model.earth.lateral_delays(sources, receivers, float(middle.depth_at((top + axis.last) / 2)))
 
 
 def _share_that_fits(flow: Flow, budget: Budget) -> float:

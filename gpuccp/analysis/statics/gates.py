@@ -18,6 +18,7 @@ from ...execution.schedule import largest_window, piece_traces
 from ...imaging.ccp.plan import CcpPlan
 from ...imaging.ccp.rules import CcpRules
 from ...imaging.time_axis import TimeAxis
+from ...imaging.time_migration.image_points import semblance_velocity
 from ...io.scratch import ScratchArray
 from ...signal.gain import balanced
 from ...survey.flow import Flow
@@ -64,12 +65,20 @@ class NmoCorrected:
     azimuth: float
     backend: Backend
     budget: Budget
+    known_delays: np.ndarray  # of each trace, in seconds: those that the model explains
 
     @cached_property
     def _plan(self) -> CcpPlan:
         east, north = self.flow.geometry.stations.mean
         grid = Grid((east, north), (1.0, 1.0), (1, _MOST_TRACES), self.azimuth)
         return CcpPlan(self.rules, grid, self.axis, self.flow.geometry.offsets.high)
+
+    @property
+    def usual_velocity(self) -> float:
+        """Depth over half the vertical time, at the middle of the window. In m/s."""
+        assert self.rules.survey_model is not None
+        middle = (self.axis.start + self.axis.last) / 2
+        return float(semblance_velocity(*self.rules.survey_model.middle.rms_velocities(middle)))
 
     def blocks(self, statics: np.ndarray) -> Iterator[Block]:
         """Balanced traces, with these further statics applied before moveout."""
@@ -86,7 +95,7 @@ class NmoCorrected:
             if len(piece):
                 rows = slice(done, done + len(piece))
                 headers = piece.headers().copy()
-                headers["static"] += statics[rows]
+                headers["static"] += statics[rows] - self.known_delays[rows]
                 records = _each_in_its_own_bin(plan.traces(headers))
                 yield Block(rows, balanced(self._corrected(piece, records), window), records)
                 done = rows.stop

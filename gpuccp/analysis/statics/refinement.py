@@ -77,7 +77,7 @@ def scan_stations(
         stacker.shifts[traces] += moves[station]
         size = np.linalg.norm(others, axis=1) @ np.linalg.norm(own, axis=1)
         quality[station] = np.vdot(others, own).real / size if size > 0 else 0.0
-    usual = np.median(quality[clear]) if clear.any() else 0.0
+    usual = stations.median_nearby(quality)  # where the geology is difficult, every station is weak
     return StationScan(moves, quality, clear & (quality > _WEAK * usual))
 
 

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...earth.lateral import ColumnSet
 from ...signal.interpolation import filled_in
 from ...survey.geometry.stations import STATION_KINDS, StationKind
 from .gates import GatedSpectra, Gates, NmoCorrected, WhiteningFilter
+from .long_wavelengths import Dips, Octaves
+from .p_p_check import is_only_p_p
 from .refinement import StationScan, SurfaceConsistentFit, scan_moveout, scan_stations
 from .stacks import SpectralStacker
 from .station_correlations import AlignedStations, StationCorrelations, align_stations, skipped_cycles
@@ -35,6 +38,9 @@ _NIL_PERIODS, _NIL_ERRORS, _NIL_GAIN = 0.02, 1.5, 1.02
 _LARGE_PERIODS, _LARGE_ERRORS = 0.25, 6.0
 #: Of a wave in the statics, a stack must see this share of the power for it to be told from structure.
 _SEEN = 0.1
+_MODEL_LEVELS = 4  # depths at which the model's structure is measured
+_FLAT = 1 / 16  # periods: noise and the ends of the survey give a flat earth nearly so much relief
+_COMPLEX = 0.1  # periods of relief within a few stations
 STAGES = 2 + _ROUNDS
 
 
@@ -43,6 +49,7 @@ class StaticsVerdict(Enum):
     NIL = auto()
     NO_SIGNAL = auto()
     NOTHING_LIVE = auto()
+    NOT_CONVERTED = auto()
 
 
 class Solution(NamedTuple):
@@ -78,6 +85,7 @@ class StaticsSearch:
             if self._is_live.any():
                 self._band = WhiteningFilter.favouring(spectra.omega, spectra.power, spectra.power)
         self._recorded_band = self._band
+        self._dips: list[Dips] = []  # of the latest stack
         self._bin = self._default_bin() if bin is None else bin
 
     def run(self) -> Solution:
@@ -95,6 +103,9 @@ class StaticsSearch:
         if self._sure["receiver"].sum() < _LEAST_SURE * len(self._with_traces("receiver")):
             return self._nothing(StaticsVerdict.NO_SIGNAL)
 
+        if is_only_p_p(self._traces, self._geometry, self._statics, self._band, self._bin):
+            return self._nothing(StaticsVerdict.NOT_CONVERTED)
+        self._leave_structure()
         for kind in STATION_KINDS:
             self._sure[kind] &= np.abs(self._statics[kind]) <= 2 * self._max_static
         self._level()
@@ -107,6 +118,53 @@ class StaticsSearch:
         return Solution(
             StaticsVerdict.FOUND, self._statics, self._quality, self._sure, gain, self._wavelength(), self._bin
         )
+
+    def _leave_structure(self) -> None:
+        places = self._geometry.places
+        octaves = Octaves.over(np.concatenate(list(places.values())), self._bin)
+        structure = np.sum([octaves.structure(dips) for dips in (*self._dips, *self._model_dips(octaves))], axis=0)
+        if np.sqrt(structure[1:].sum(axis=0).mean()) < _FLAT * self._band.period:
+            return
+        self._close_steps(octaves.fine_relief(places["receiver"], structure) > _COMPLEX * self._band.period)
+        self._level()
+        for kind in STATION_KINDS:
+            if self._sure[kind].any():
+                self._statics[kind] -= octaves.leak(places[kind], self._statics[kind], self._sure[kind], structure)
+
+    def _close_steps(self, is_complex: np.ndarray) -> None:
+        """Among conflicting dips, the stacks may leave a step between two receivers that are next to each other.
+
+        If those are under a wavelength apart, their traces from one shot are alike whatever the geology. Elsewhere
+        the stacks are the better guide, since noise that has no shear static is alike too.
+        """
+        geometry = self._geometry
+        along = geometry.places["receiver"][:, 0]
+        order = np.argsort(along)
+        order = order[np.isin(order, self._with_traces("receiver"))]
+        is_close = np.diff(along[order]) < self._traces.usual_velocity * self._band.period
+        pairs = np.column_stack([order[:-1], order[1:]])[is_close & is_complex[order[1:]]]
+        if not (geometry.is_line and len(pairs)):
+            return
+        with self._spectra(self._whole) as spectra:
+            at_sources = geometry.points(np.zeros_like(spectra.fractions))
+            stacker = SpectralStacker(spectra, at_sources, self._bin, self._traces.budget)
+            lags = self._band.lags(2 * self._max_static)
+            adjacent = StationCorrelations.of(stacker, geometry.stations["receiver"], pairs, lags, self._traces.budget)
+        self._statics["receiver"] += skipped_cycles(adjacent, geometry.places["receiver"])
+
+    def _model_dips(self, octaves: Octaves) -> list[Dips]:
+        """Those that a few flat reflectors would have in time, under the model's sideways changes."""
+        survey_model, axis = self._traces.rules.survey_model, self._traces.axis
+        if survey_model is None or not isinstance(survey_model.earth, ColumnSet):
+            return []
+        earth = survey_model.earth
+        depths = earth.middle.depth_at(np.linspace(axis.start, axis.last, _MODEL_LEVELS + 2)[1:-1])
+        blend = earth.blend_at(self._geometry.centre + octaves.nodes @ self._geometry.axes)
+        of_columns = np.array([column.time_at(depths) for column in earth.columns])
+        times = np.einsum("nc,ncl->ln", blend.weights, of_columns[blend.places]).reshape(-1, *octaves.shape)
+        places, levels = np.tile(octaves.nodes, (len(depths), 1)), np.repeat(range(len(depths)), len(octaves.nodes))
+        slopes = (np.gradient(times, octaves.cell, axis=along).ravel() for along in range(1, times.ndim))
+        return [Dips(places, one, np.ones(len(one)), levels) for one in slopes]
 
     def _nothing(self, verdict: StaticsVerdict) -> Solution:
         sure = {kind: self._sure[kind] & (verdict is StaticsVerdict.NIL) for kind in STATION_KINDS}
@@ -219,6 +277,7 @@ class StaticsSearch:
                     for kind in reversed(STATION_KINDS):
                         self._accept(kind, self._scanned(stacker, kind, _GATE_REACH * spectra.gate_length))
                     self._weigh(stacker)
+            self._dips = stacker.dips()
         self._level()
         changes = np.concatenate([(self._statics[kind] - before[kind])[self._sure[kind]] for kind in STATION_KINDS])
         return bool(np.abs(changes).max(initial=0) < _SETTLED * self._band.period)

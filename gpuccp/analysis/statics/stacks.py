@@ -11,6 +11,7 @@ from ...errors import GpuccpError
 from ...signal.correlation import delay_factors
 from ...signal.interpolation import lattice_corners
 from .gates import GatedSpectra
+from .long_wavelengths import Dips
 
 
 class PartialStack(NamedTuple):
@@ -34,7 +35,8 @@ class SpectralStacker:
         self.gate_gains = np.ones(spectra.gates, np.float32)
 
         cells = (points / bin).astype(np.float32)
-        cells -= np.floor(cells.min(axis=(0, 1)))
+        first_cell = np.floor(cells.min(axis=(0, 1)))
+        cells -= first_cell
         shape = cells.max(axis=(0, 1)).astype(int) + 2
         corners = lattice_corners(np.moveaxis(cells, -1, 0), shape.tolist(), np.float32)
         first_keys = corners[0].nodes + shape.prod() * np.arange(spectra.gates)
@@ -45,6 +47,7 @@ class SpectralStacker:
         cell_keys, cell = np.unique(first_keys, return_inverse=True)
         keys, node = np.unique(cell_keys[:, None] + to_corners, return_inverse=True)
         self.count = len(keys)
+        self._keys, self._shape, self._bin, self._corner = keys, tuple(shape), bin, bin * first_cell
         self._gate_of_node = keys // shape.prod()
         self.nodes = node.reshape(len(cell_keys), -1).astype(np.int32)[cell.reshape(first_keys.shape)]
         size = 8 * self.count * len(spectra.omega)
@@ -91,6 +94,21 @@ class SpectralStacker:
     def power(self) -> np.ndarray:
         """Of the whole stack, at each frequency."""
         return (np.abs(self.whole()) ** 2).sum(axis=0, dtype=float)
+
+    def dips(self) -> list[Dips]:
+        """Along each axis of the stack, from the turn of phase between neighbouring nodes."""
+        stack, period = self.whole(), self.spectra.band.period
+        index = np.column_stack(np.unravel_index(self._keys % np.prod(self._shape), self._shape))
+        found = []
+        for axis, step in enumerate(np.eye(len(self._shape), dtype=int)):
+            wanted = self._keys + np.ravel_multi_index(step, self._shape)
+            beside = np.minimum(np.searchsorted(self._keys, wanted), self.count - 1)
+            nodes = np.flatnonzero((self._keys[beside] == wanted) & (index[:, axis] + 1 < self._shape[axis]))
+            products = np.einsum("nf,nf->n", stack[nodes], stack[beside[nodes]].conj())
+            places = self._corner + self._bin * (index[nodes] + step / 2)
+            slopes = np.angle(products) / (2 * np.pi) * period / self._bin
+            found.append(Dips(places, slopes, np.abs(products).astype(float), self._gate_of_node[nodes]))
+        return found
 
     def favour_coherent_gates(self) -> None:
         """Weight each gate by the share of its power that the traces of a bin have in common."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.linalg import lsqr
 
 from ...compute.budget import Budget
 from ...signal.correlation import Correlator
@@ -85,10 +86,21 @@ def align_stations(correlated: StationCorrelations, places: np.ndarray) -> Align
     _fix_cycle_skips(correlated, steps, places)
     first, second = correlated.pairs.T
     at_the_end = correlated.at(np.arange(len(first)), (steps[second] - steps[first])[:, None])
-    sizes = np.bincount(group, minlength=stations)[group]
-    centred = steps - np.bincount(group, steps, stations)[group] / sizes
+    is_aligned = np.bincount(group, minlength=stations)[group] > 1
+    centred = _levelled_groups(correlated.pairs[is_aligned[correlated.pairs].all(axis=1)], group, steps)
     agreement = float(at_the_end.sum() / max(np.count_nonzero(at_the_end), 1))
-    return AlignedStations(centred * (correlated.lags[1] - correlated.lags[0]), sizes > 1, agreement)
+    return AlignedStations(centred * (correlated.lags[1] - correlated.lags[0]), is_aligned, agreement)
+
+
+def _levelled_groups(pairs: np.ndarray, group: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Groups that no correlation has joined are shifted so that their facing stations are alike, by least squares."""
+    centred = steps - (np.bincount(group, steps) / np.maximum(np.bincount(group), 1))[group]
+    pairs = pairs[group[pairs[:, 0]] != group[pairs[:, 1]]]
+    if not len(pairs):
+        return centred
+    rows = np.repeat(np.arange(len(pairs)), 2)
+    differences = csr_array((np.tile([1.0, -1.0], len(pairs)), (rows, group[pairs].ravel())), (len(pairs), len(group)))
+    return centred + lsqr(differences, np.diff(centred[pairs], axis=1)[:, 0])[0][group]
 
 
 def skipped_cycles(correlated: StationCorrelations, places: np.ndarray) -> np.ndarray:

@@ -64,9 +64,10 @@ class StationTraces:
 
     def departures(self, statics: np.ndarray) -> np.ndarray:
         """Each static less the median of the nearest others."""
-        if len(self) < 2:
-            return np.zeros(len(self))
-        return statics - np.median(statics[nearest_others(self.positions, _NEIGHBOURS)], axis=1)
+        return statics - self.median_nearby(statics, _NEIGHBOURS)
+
+    def median_nearby(self, values: np.ndarray, count: int = _NEAREST) -> np.ndarray:
+        return values if len(self) < 2 else np.median(values[nearest_others(self.positions, count)], axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Velocity analysis: pick, convert to Vs, gather again, and repeat until it settles."""
+"""``velocity``: its arguments, its places, and what it says of the result."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,32 +15,32 @@ from ...doctor.gpu_trial import checked_machine
 from ...earth.model import ModelLike, as_earth
 from ...earth.station_depths import SurveyModel
 from ...errors import GpuccpError, require_choice, require_positive, warn
-from ...execution.machine import Machine, Progress, WorkerKeywords, machine_keywords
+from ...execution.machine import Machine, WorkerKeywords, machine_keywords
 from ...imaging.ccp.rules import CcpRules
 from ...imaging.ccp.stack import stack_grid
 from ...imaging.elevations import survey_model_for
 from ...imaging.places import At, default_spacing, places_at, spaced_places
+from ...imaging.polarity_check import warn_of_wrong_polarity
 from ...imaging.provenance import Provenance
 from ...imaging.time_axis import TimeAxis
 from ...imaging.time_migration.image_points import semblance_velocity
-from ...imaging.time_migration.rules import CcspRules, recorded_band, require_in_scale
+from ...imaging.time_migration.rules import CcspRules, recorded_band, require_in_scale, signal_frequency
 from ...survey.flow import Flow
-from ...survey.grid.bins import Grid
+from ...survey.grid.bins import Grid, unit_vectors
 from ...survey.grid.fitting import GridRequest
 from ...survey.reading import SurveyLike, as_flow
-from ...wording import listing
-from .events import FASTEST_TRIAL, SLOWEST_TRIAL, PlaceGathers
+from ...wording import places_in_words
 from .gathers import Gatherer
-from .lateral_smoothing import SmoothedPicks, smooth_laterally
-from .picker import PlacePicker
 from .picks import Pick, Point
-from .result import PlottedSpectrum, VelocityAnalysis
+from .result import VelocityAnalysis
+from .rounds import Place, Surroundings, VelocityRounds
+from .vs_change import Intervals
 
-_MOST_CYCLES = 160  # in the record: higher frequencies are mostly noise, and the spectrum's cost goes as their square
 _FEWEST_CYCLES, _FEWEST_SAMPLES = 4, 16
 _SUPERGATHER = 5  # ordinary bins along each side of a CCP gather's
-_HALF_WIDTH = 4.5  # of a CCSP supergather, in the shortest wavelengths: about a Fresnel zone
+_HALF_WIDTH = 4.5  # of a supergather, in the shortest wavelengths: about a Fresnel zone
 _MOST_GIVEN_SHOWN, _MOST_SPACED_SHOWN = 24, 6  # places whose gathers are kept for the plot
+_DOUBTFUL = 0.025  # of Vs: a standard error at which one pick in ten is over 4 % out
 
 
 @machine_keywords
@@ -65,8 +65,9 @@ def velocity(
 ) -> VelocityAnalysis:
     """Find Vs by semblance, taking Vp as known.
 
-    A CCSP event has the velocity V = 2 Vp Vs / (Vp + Vs), so Vs = Vp V / (2 Vp - V). The gather
-    itself depends on Vs, so it is formed again until the picks settle.
+    Each class of offset is migrated through CCSP gathers, and the residual moveout among the classes is picked
+    along its trend. A smooth change to Vs alone explains the picks. The images depend on Vs, so they are formed
+    again until it settles.
 
     Parameters
     ----------
@@ -97,8 +98,8 @@ def velocity(
             raise GpuccpError("Give places with `at`, or a `spacing`, but not both.")
     flow, earth, runner = as_flow(survey), as_earth(model), checked_machine(**machine)
     survey_model = survey_model_for(flow, earth)
-    times = TimeAxis.of(flow, survey_model).times
-    highest = _highest_frequency(flow, times)
+    axis = TimeAxis.of(flow, survey_model)
+    highest = _highest_frequency(flow, axis)
     rules = CcspRules(
         aperture=aperture,
         max_dip=max_dip,
@@ -113,47 +114,71 @@ def velocity(
     require_in_scale(replace(rules, max_frequency=None), flow, earth, by_offset_class=kind == "ccp")
     ccp_bin = _supergather_bin(flow, survey_model, bin) if kind == "ccp" else None
 
-    midway = (float(survey_model.middle.time_at(survey_model.middle.shallowest_conversion)) + times[-1]) / 2
-    half_width = _HALF_WIDTH * float(semblance_velocity(*survey_model.middle.rms_velocities(midway))) / highest
+    middle = survey_model.middle
+    midway = (float(middle.time_at(middle.shallowest_conversion)) + axis.last) / 2
+    usual_velocity = float(semblance_velocity(*middle.rms_velocities(midway)))
+    half_width = _HALF_WIDTH * usual_velocity / signal_frequency(axis, highest)
     if at is None:
         spacing = default_spacing(flow, 2 * half_width) if spacing is None else spacing
-        points = spaced_places(flow, spacing, survey_model.middle.asymptotic_ratio(midway))
+        points = spaced_places(flow, spacing, middle.asymptotic_ratio(midway))
     else:
         points = places_at(flow, at)
-    pickers = [_picker(survey_model, (x, y), kind) for x, y in np.unique(points, axis=0).tolist()]
+    places = [_place(flow, survey_model, (x, y), half_width) for x, y in np.unique(points, axis=0).tolist()]
+    most_shown = _MOST_GIVEN_SHOWN if spacing is None else _MOST_SPACED_SHOWN
+    to_show = {places[n].point for n in np.linspace(0, len(places) - 1, most_shown).round().astype(int)}
+    intervals = Intervals.over(max(axis.last - float(middle.time_at(middle.seabed)), axis.dt))
+    starts = [earth.at(*place.point) for place in places]
 
+    history: list[list[Pick]] = []
     with _for_all_rounds(runner, flow) as each_pass:
-        gatherer = Gatherer(flow, survey_model, rules, highest, half_width, ccp_bin, each_pass)
-        most_shown = _MOST_GIVEN_SHOWN if spacing is None else _MOST_SPACED_SHOWN
-        history, shown = _pick(gatherer, pickers, rounds, most_shown, runner.progress)
+        gatherer = Gatherer(flow, survey_model, rules, half_width, usual_velocity, ccp_bin, each_pass)
+        search = VelocityRounds(gatherer, places, intervals, spacing, to_show)
+        while search.unsettled and len(history) < rounds:
+            search.advance()
+            results = [search.result(number, start) for number, start in enumerate(starts)]
+            history.append([pick for result in results for pick in result.picks])
+            if runner.progress:
+                runner.progress(len(history), rounds)
 
-    if spacing is None:
-        final = SmoothedPicks(history[-1], {picker.point: picker.column for picker in pickers if picker.picks}, [], [])
-    else:
-        final = smooth_laterally(pickers, spacing, 1 / highest)
-    if silent := [picker for picker in pickers if picker.point not in final.columns]:
-        warn(f"{flow.name}: no picks at {_where(silent)}: no event there stands out from the noise.")
-    if moving := [picker for picker in pickers if not picker.settled]:
-        warn(f"The picks at {_where(moving)} had not settled after {rounds} rounds. Look at the plot and history.")
-    dropped = [event for picker in pickers for event in picker.dropped] + final.dropped
+    warn_of_wrong_polarity(flow, polarity, flow.whole.geometry.spread.inline_azimuth)
+    _warn_of_doubts(flow.name, places, history, search.unsettled)
+    picked = [place for place, result in zip(places, results, strict=True) if result.picks]
+    changes = np.array([place.changes for place in picked])
     return VelocityAnalysis(
         history=history,
-        settled=not moving,
-        _smoothed=final.picks,
-        dropped=sorted(dropped, key=lambda event: (event.x, event.y, event.t0)),
-        filled=final.filled,
+        settled=not search.unsettled,
+        dropped=[event for result in results for event in result.dropped],
+        filled=[pick for pick in history[-1] if pick.semblance == 0],
         spacing=spacing,
-        _models=final.columns,
-        _spectra=shown,
+        _models=intervals.changed_earth(earth, np.array([place.point for place in picked]), changes) if picked else {},
+        _spectra=search.spectra,
         _origin=Provenance.of(kind.upper(), flow, survey_model, {}),
-        _is_at_datum=survey_model.is_at_datum,
     )
 
 
-def _picker(survey_model: SurveyModel, point: Point, kind: GatherKind) -> PlacePicker:
+def _place(flow: Flow, survey_model: SurveyModel, point: Point, distance: float) -> Place:
     start = survey_model.earth.at(*point)
     receivers = survey_model.receivers.middle if survey_model.datum is not None else start.seabed
-    return PlacePicker(point, kind, (survey_model.sources.middle, receivers), start, start)
+    stations = survey_model.sources.middle, receivers
+    spread = flow.whole.geometry.spread
+    steps = distance * unit_vectors(spread.long_axis)[: 1 if spread.is_2d else 2]
+    around = [survey_model.earth.at(*(point + step)).between(*stations) for step in (*steps, *-steps)]
+    return Place(point, start, stations, Surroundings(start.between(*stations), around, distance))
+
+
+def _warn_of_doubts(name: str, places: list[Place], history: list[list[Pick]], unsettled: list[Place]) -> None:
+    with_picks = {(pick.x, pick.y) for pick in history[-1]}
+    if silent := [place.point for place in places if place.point not in with_picks]:
+        warn(f"{name}: no picks at {places_in_words(silent)}: no event there stands out from the noise.")
+    if doubtful := [pick for pick in history[-1] if pick.uncertainty > _DOUBTFUL * pick.vs]:
+        points = list(dict.fromkeys((pick.x, pick.y) for pick in doubtful))
+        warn(
+            f"{name}: Vs may be over 4 % out at {len(doubtful):,} of {len(history[-1]):,} picks, at "
+            f"{places_in_words(points)}. Look at their uncertainty, and at the plot."
+        )
+    if unsettled:
+        where = places_in_words([place.point for place in unsettled])
+        warn(f"The picks at {where} had not settled after {len(history)} rounds. Look at the plot and history.")
 
 
 @contextmanager
@@ -172,35 +197,9 @@ def _for_all_rounds(machine: Machine, flow: Flow) -> Iterator[Machine]:
         yield replace(machine, workers=None, scheduler=client, own_workers=machine.workers is not None)
 
 
-def _pick(
-    gatherer: Gatherer, pickers: list[PlacePicker], rounds: int, most_shown: int, progress: Progress | None
-) -> tuple[list[list[Pick]], dict[Point, PlottedSpectrum]]:
-    """Each round's picks, and the last gathers of a few evenly spread places."""
-    to_show = {pickers[n].point for n in np.linspace(0, len(pickers) - 1, most_shown).round().astype(int)}
-    history, shown = [], {}
-    for done in range(rounds):
-        if all(picker.settled for picker in pickers):
-            break
-        for picker, gathers in gatherer.unsettled(pickers):
-            picker.update(gathers)
-            if picker.point in to_show:
-                shown[picker.point] = _shown(picker, gathers)
-        history.append([pick for picker in pickers for pick in picker.picks])
-        if progress:
-            progress(done + 1, rounds)
-    return history, shown
-
-
-def _shown(picker: PlacePicker, gathers: PlaceGathers) -> PlottedSpectrum:
-    spectrum = gathers.spectrum(picker.on_supergather)
-    expected = picker.velocity(np.append(spectrum.times[spectrum.times > picker.top], spectrum.times[-1]))
-    lean_copy = replace(spectrum)  # without the resampled traces
-    return PlottedSpectrum(lean_copy, SLOWEST_TRIAL * expected.min(), FASTEST_TRIAL * expected.max())
-
-
-def _highest_frequency(flow: Flow, times: np.ndarray) -> float:
-    highest = min(recorded_band(flow).highest, _MOST_CYCLES / (len(times) * flow.dt))
-    if len(times) < _FEWEST_SAMPLES or times[-1] * highest < _FEWEST_CYCLES:
+def _highest_frequency(flow: Flow, axis: TimeAxis) -> float:
+    highest = recorded_band(flow).highest
+    if axis.samples < _FEWEST_SAMPLES or axis.last * highest < _FEWEST_CYCLES:
         raise GpuccpError(f"{flow.name}: the record is too short for a velocity analysis. Use longer traces.")
     return highest
 
@@ -210,7 +209,3 @@ def _supergather_bin(flow: Flow, survey_model: SurveyModel, bin: ArrayLike | Non
     if bin is not None:
         return grid
     return replace(grid, bin=(_SUPERGATHER * grid.bin[0], _SUPERGATHER * grid.bin[1]))
-
-
-def _where(pickers: list[PlacePicker]) -> str:
-    return listing("({:.0f}, {:.0f})".format(*picker.point) for picker in pickers)

@@ -1,14 +1,15 @@
-"""Forming each place's gathers with its latest velocities."""
+"""Forming each place's image gather with its latest velocities."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...compute.arrays import to_host
 from ...earth.lateral import ColumnSet
+from ...earth.layers import Column
 from ...earth.station_depths import SurveyModel
-from ...execution.executor import execute
 from ...execution.machine import Machine
 from ...imaging.ccp.classes import OffsetClasses
 from ...imaging.ccp.rules import CcpRules
@@ -19,17 +20,17 @@ from ...imaging.time_migration.image_points import ImagePoints
 from ...imaging.time_migration.plan import CcspPlan
 from ...imaging.time_migration.rules import CcspRules
 from ...imaging.time_migration.traveltime_tables import TraveltimeTables
-from ...signal.gain import scaled_to_peak
 from ...survey.flow import Flow
 from ...survey.grid.bins import Grid, unit_vectors
-from .events import PlaceGathers
-from .picker import PlacePicker
-from .semblance import VelocitySpectrum
+from ..image_gathers import OffsetSubsets
+from .picks import Point
+from .supergather import ImageGather
 
-# The image points of a supergather, as x + iy in half widths. The place itself comes first.
+# The image points of a supergather, as x + iy in half widths: the place itself, and then opposite pairs.
 _ALONG_A_LINE = np.array([0, -1, 1, -2, 2, -3, 3]) / 3
-_OVER_AN_AREA = np.append(0, np.exp(2j * np.pi * np.arange(6) / 6))
+_OVER_AN_AREA = np.append(0, np.outer(np.exp(1j * np.pi * np.arange(3) / 3), [-1, 1]))
 _POINTS = len(_ALONG_A_LINE)
+_CLASSES = 16  # of offset: enough that a shallow event, which only the nearest reach, still has a few
 _MOST_BYTES = 500_000_000  # of gathers from one pass over the survey: larger passes would be no faster
 
 
@@ -43,66 +44,60 @@ class _SharedTables(TraveltimeTables):
 
 @dataclass(frozen=True)
 class Gatherer:
-    """With a ``bin`` the gathers are CCP gathers."""
+    """With a ``bin`` the gathers are CCP gathers, as they were recorded."""
 
     flow: Flow
     survey_model: SurveyModel
     rules: CcspRules
-    highest: float  # Hz
     half_width: float  # of a supergather, in metres
+    velocity: float  # m/s: the usual one, which turns a dip into a slope in time
     bin: Grid | None
     machine: Machine
 
-    def unsettled(self, pickers: list[PlacePicker]) -> Iterator[tuple[PlacePicker, PlaceGathers]]:
-        """The gathers of each place that has not settled, formed a few places at a time."""
-        waiting = [picker for picker in pickers if not picker.settled]
-        if self.bin is not None:
-            yield from ((picker, self._ccp(picker, self.bin)) for picker in waiting)
-            return
-        survey_model = self._latest_model(pickers)
-        size = self._places_a_pass(self._plan(waiting[:1], survey_model))
-        for first in range(0, len(waiting), size):
-            some = waiting[first : first + size]
-            yield from zip(some, self._ccsp(self._plan(some, survey_model)), strict=True)
+    @cached_property
+    def _subsets(self) -> OffsetSubsets:
+        return OffsetSubsets.of(self.flow, _CLASSES)
 
-    def _latest_model(self, pickers: list[PlacePicker]) -> SurveyModel:
+    @property
+    def _pattern(self) -> np.ndarray:
+        return self.half_width * (_ALONG_A_LINE if self.flow.whole.geometry.spread.is_2d else _OVER_AN_AREA)
+
+    def gathers(self, columns: dict[Point, Column], wanted: list[Point]) -> Iterator[ImageGather]:
+        """At some of the places that have ``columns``, a few at a time."""
+        if self.bin is not None:
+            yield from (self._ccp(point, columns[point], self.bin) for point in wanted)
+            return
+        survey_model = self._latest_model(columns)
+        place_bytes = _POINTS * _CLASSES * TimeAxis.of(self.flow, survey_model).samples * np.float32().itemsize
+        size = max(int(min(self.machine.budget.gathers, _MOST_BYTES) / place_bytes), 1)
+        for first in range(0, len(wanted), size):
+            yield from self._migrated({point: columns[point] for point in wanted[first : first + size]}, survey_model)
+
+    def _latest_model(self, columns: dict[Point, Column]) -> SurveyModel:
         """The time that a station's depth saves depends on the Vs above it, so that must be the latest too."""
         if self.survey_model.datum is None:
             return self.survey_model
-        columns = tuple(picker.column for picker in pickers)
-        if len(columns) == 1:
-            return replace(self.survey_model, earth=columns[0])
-        return replace(self.survey_model, earth=ColumnSet(np.array([picker.point for picker in pickers]), columns))
+        latest = tuple(columns.values())
+        earth = latest[0] if len(latest) == 1 else ColumnSet(np.array(list(columns)), latest)
+        return replace(self.survey_model, earth=earth)
 
-    def _places_a_pass(self, plan: CcspPlan) -> int:
-        place_bytes = _POINTS * plan.rows * plan.axis.samples * np.float32().itemsize
-        return max(int(min(self.machine.budget.gathers, _MOST_BYTES) / place_bytes), 1)
-
-    def _plan(self, pickers: list[PlacePicker], survey_model: SurveyModel) -> CcspPlan:
-        spread = self.flow.whole.geometry.spread
-        pattern = self.half_width * (_ALONG_A_LINE if spread.is_2d else _OVER_AN_AREA)
-        steps = np.column_stack([pattern.real, pattern.imag]) @ unit_vectors(spread.long_axis)
-        points = np.concatenate([picker.point + steps for picker in pickers])
-        columns = [picker.column for picker in pickers for _ in steps]
-        plan = CcspPlan(self.flow, self.rules, ImagePoints(places=points), survey_model, own_columns=columns, keep=True)
+    def _migrated(self, columns: dict[Point, Column], survey_model: SurveyModel) -> Iterator[ImageGather]:
+        axes = unit_vectors(self.flow.whole.geometry.spread.long_axis)
+        steps = np.column_stack([self._pattern.real, self._pattern.imag]) @ axes
+        points = ImagePoints(places=np.concatenate([point + steps for point in columns]))
+        own_columns = [column for column in columns.values() for _ in steps]
+        plan = CcspPlan(self.flow, self.rules, points, survey_model, own_columns=own_columns)
         if plan.traveltimes is not None:
             plan.traveltimes = _SharedTables(
                 *(getattr(plan.traveltimes, field.name) for field in fields(TraveltimeTables))
             )
-        return plan
+        reaches = 2 * np.abs(self._pattern[1::2]) / self.velocity
+        for around in np.split(self._subsets.migrated(plan, self.machine), len(columns)):
+            yield ImageGather.of(around, self._subsets.offsets, self._subsets.folds, plan.axis.times, reaches)
 
-    def _ccsp(self, plan: CcspPlan) -> Iterator[PlaceGathers]:
-        (row,) = to_host(execute(self.flow, plan, self.machine).data)
-        for first in range(0, len(row), _POINTS):
-            group = scaled_to_peak(row[first : first + _POINTS], axis=None)
-            own = VelocitySpectrum(group[0].copy(), plan.offsets, plan.axis.times, self.highest, plan.dimensions - 1)
-            yield PlaceGathers(own, replace(own, gather=group.mean(axis=0)))
-
-    def _ccp(self, picker: PlacePicker, bin: Grid) -> PlaceGathers:
+    def _ccp(self, point: Point, column: Column, bin: Grid) -> ImageGather:
         classes = OffsetClasses.of(self.flow, bin, self.rules.offset_bin, None, flatten=False)
-        rules = CcpRules(replace(self.survey_model, earth=picker.column), polarity=self.rules.polarity)
-        (gather,) = to_host(ccp_gathers(self.flow, rules, [bin_at(bin, picker.point)], classes, self.machine)[0])
+        rules = CcpRules(replace(self.survey_model, earth=column), polarity=self.rules.polarity)
+        gathers = to_host(ccp_gathers(self.flow, rules, [bin_at(bin, point)], classes, self.machine)[0])
         times = TimeAxis.of(self.flow, rules.survey_model).times
-        return PlaceGathers(
-            VelocitySpectrum(scaled_to_peak(gather, axis=None), classes.offsets, times, self.highest, spread_over=0)
-        )
+        return ImageGather.of(gathers, classes.offsets, np.ones(classes.count), times, reaches=np.zeros(0))

@@ -3,7 +3,7 @@
 Format 1 is for dry, isotropic rock. Format 2 may have rows of water, and the columns epsilon and delta.
 """
 
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from ...imaging.time_migration.image_points import semblance_velocity
 
 Point = tuple[float, float]
 
-_DECIMALS = 5
-_THINNEST = 1e-3  # s: rounding would spoil the velocities of a thinner interval
+_COLUMNS = ("x", "y", "t0", "vp", "vs", "ratio", "v_semblance", "semblance")
+_DIGITS = 12  # Dix's rule takes differences, so a thin layer needs many
+_THINNEST = 1e-6  # s
 _INTO_LAST_LAYER = 0.5  # s: any time would describe it
 
 
@@ -30,9 +31,11 @@ class Pick:
     vp, vs, ratio
         The RMS velocity of each leg down to the event, in m/s, and vp / vs.
     v_semblance
-        The velocity of the event's hyperbola, in m/s.
+        The velocity of the event's hyperbola in a CCSP gather, 2 vp vs / (vp + vs), in m/s.
     semblance
         From 0 to 1. It is 0 for a pick that was filled in from neighbouring places.
+    uncertainty
+        The standard error of ``vs``, in m/s.
     """
 
     x: float
@@ -43,6 +46,7 @@ class Pick:
     ratio: float
     v_semblance: float
     semblance: float
+    uncertainty: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -64,59 +68,50 @@ def pick_in(column: Column, point: Point, t0: float, semblance: float = 0.0) -> 
     return Pick(*point, t0, float(vp), float(vs), float(vp / vs), velocity, semblance)
 
 
-def pick_table_lines(picks: list[Pick], columns: dict[Point, Column], *, at_datum: bool) -> list[str]:
-    """``columns`` explain the picks at each place.
+def pick_table_lines(picks: list[Pick], columns: dict[Point, Column]) -> list[str]:
+    """``columns`` are the model, with one at the place of every pick.
 
-    RMS velocities at the picks alone would blur the layers between them. That matters if those are water or
-    anisotropic, or hold the stations, and then each layer gets a row, with a semblance of 0.
+    RMS velocities at the picks alone would blur the layers between them. So each layer gets a row too, with a
+    semblance of 0, and the table reads back as the same model.
     """
     is_anisotropic = any(column.thomsen is not None for column in columns.values())
     has_water = any(column.water_layers for column in columns.values())
     version = 2 if is_anisotropic or has_water else 1
-    names = [field.name for field in fields(Pick)]
-    if is_anisotropic:
-        names += ["epsilon", "delta"]
-
     by_place: dict[Point, list[Pick]] = {point: [] for point in columns}
     for pick in picks:
         by_place[pick.x, pick.y].append(pick)
+
     lines = [f"# gpuccp picks, format {version}. Metres, seconds and m/s. Velocities are RMS along each leg."]
-    lines.append(",".join(names))
+    lines.append(",".join((*_COLUMNS, "epsilon", "delta") if is_anisotropic else _COLUMNS))
     for point, column in columns.items():
-        rows = by_place[point]
-        if version == 2 or not at_datum:
-            rows = _water_rows(column, point) + _with_layer_rows(rows, column, point)
-        for row, thomsen in zip(rows, _thomsen_above(rows, column), strict=True):
-            values = (*astuple(row), *thomsen) if is_anisotropic else astuple(row)
-            lines.append(",".join(str(round(value, _DECIMALS)) for value in values))
+        rows = np.vstack([_water_rows(column, point), _rock_rows(by_place[point], column, point)])
+        if is_anisotropic:
+            rows = np.hstack([rows, _thomsen_above(rows[:, _COLUMNS.index("t0")], column)])
+        lines += [",".join(f"{value:.{_DIGITS}g}" for value in row) for row in rows.tolist()]
     return lines
 
 
-def _water_rows(column: Column, point: Point) -> list[Pick]:
-    rows = []
-    for base in column.depth[1 : column.water_layers + 1]:
-        t0, vp = float(column.time_at(base)), float(column.down.rms_velocity(base))
-        rows.append(Pick(*point, t0, vp, vs=0.0, ratio=0.0, v_semblance=0.0, semblance=0.0))
-    return rows
+def _water_rows(column: Column, point: Point) -> np.ndarray:
+    bases = column.depth[1 : column.water_layers + 1]
+    return np.column_stack(
+        np.broadcast_arrays(*point, column.time_at(bases), column.down.rms_velocity(bases), 0, 0, 0, 0)
+    )
 
 
-def _with_layer_rows(picks: list[Pick], column: Column, point: Point) -> list[Pick]:
-    """The picks, and a row at the base of each layer of rock that no pick ends."""
-    seabed, *bases = column.time_at(column.depth[column.water_layers :]).tolist()
-    if bases and bases[-1] > picks[-1].t0 - _THINNEST:
-        bases.append(bases[-1] + _INTO_LAST_LAYER)
-    rows = list(picks)
-    taken = [seabed, *(pick.t0 for pick in picks)]
-    for base in bases:
-        if np.abs(np.subtract(taken, base)).min() > _THINNEST:
-            taken.append(base)
-            rows.append(pick_in(column, point, round(base, _DECIMALS)))
-    return sorted(rows, key=lambda row: row.t0)
+def _rock_rows(picks: list[Pick], column: Column, point: Point) -> np.ndarray:
+    """The picks, a row at the base of each layer, and one within the last layer."""
+    tops = column.time_at(column.depth[column.water_layers :])
+    times = np.concatenate([[pick.t0 for pick in picks], tops[1:], [tops[-1] + _INTO_LAST_LAYER]])
+    semblances = np.pad([round(pick.semblance, 4) for pick in picks], (0, len(tops)))
+    order = np.argsort(times, kind="stable")
+    order = order[np.diff(times[order], prepend=tops[0]) > _THINNEST]
+    vp, vs = column.rms_velocities(times[order])
+    values = times[order], vp, vs, (vp / vs).round(4), semblance_velocity(vp, vs).round(1), semblances[order]
+    return np.column_stack(np.broadcast_arrays(*point, *values))
 
 
-def _thomsen_above(rows: list[Pick], column: Column) -> list[list[float]]:
-    """Epsilon and delta in the middle of the interval that ends at each row."""
-    times = np.array([row.t0 for row in rows])
+def _thomsen_above(times: np.ndarray, column: Column) -> np.ndarray:
+    """Epsilon and delta in the middle of the interval that ends at each time."""
     middles = column.depth_at(times - np.diff(times, prepend=0) / 2)
     layers = np.searchsorted(column.depth, middles) - 1
-    return np.column_stack([column.epsilon[layers], column.delta[layers]]).tolist()
+    return np.column_stack([column.epsilon[layers], column.delta[layers]])

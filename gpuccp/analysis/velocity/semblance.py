@@ -1,223 +1,158 @@
-"""Sums along trial hyperbolas in a gather."""
+"""Residual moveout in an image gather: semblance along the curves that other velocities would give."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy.ndimage import maximum_filter1d
 
-from ...signal.correlation import peak_index
-from ...signal.spectrum import analytic_traces, power_of
+from ...earth.layers import Column
+from ...earth.nmo import offset_at_angle, shifted_moveout
+from ...signal.smoothing import triangle_smoothed
+from ...signal.spectrum import power_of
+from .supergather import ImageGather
 
-# The traces. A period is that of the highest frequency.
-_SAMPLES_PER_PERIOD = 16  # so fine that the nearest sample will do
-_PADDING = 64  # samples, so that the end of a trace does not wrap round to its start
-_ROLL_OFF = 8  # the low-pass filter falls as this power of frequency: steeply, but with little ringing
-_LONGEST = 1.28  # arrival over vertical time. Wider rays near the critical angle, where the wavelet's phase turns.
-_MUTE_SLOPE = 8  # the mute's taper spans an eighth of that ratio, so that traces enter the sums smoothly
-_BLOCK = 1 << 16  # samples that are flattened at a time, so that they stay in the processor's cache
-
-# The spectrum, which has two rows to a period.
-_ROW_SPACING = 0.5  # periods
-_WINDOW = 3  # rows that are summed: one period
-_DAMPING = 1e-4  # of the greatest power, so that near-silence does not look coherent
-_TINY = 1e-30  # keeps divisions finite where there are no data
-
-# The finer scan round each event.
-_FINE_ROWS_PER_PERIOD = 8
-_FINE_ROWS = 16  # each way: two periods
-_FINE_WINDOW = 5  # rows that are summed: half a period
-_FINE_LOGARITHMS = np.linspace(-0.12, 0.12, 49)  # of velocity: wide enough for the whole top of a broad peak
-_OFFSET_POWER = 0.5  # weights the traces: the nearest say little of velocity, and convert little
-_TOP = 0.7  # of a peak's height
-
-
-@dataclass(frozen=True)
-class Peak:
-    """An event in a velocity spectrum."""
-
-    t0: float  # s
-    velocity: float  # m/s
-    semblance: float
-    power: float  # of the stack
-    significance: float  # stack power over summed trace power, which is 1 on average for unrelated traces
-
-
-class Panel(NamedTuple):
-    """Values of shape (times, velocities)."""
-
-    times: np.ndarray
-    velocities: np.ndarray
-    values: np.ndarray
-
-
-def _resampled(traces: np.ndarray, dt: float, highest: float, oversampling: int) -> np.ndarray:
-    """Complex traces, filtered to the highest frequency and resampled. What was muted stays zero."""
-    size = fft.next_fast_len(traces.shape[1] + _PADDING)
-    low_pass = 1 / (1 + (fft.rfftfreq(size, dt) / highest) ** _ROLL_OFF)
-    analytic = analytic_traces(traces, low_pass, size, oversampling, fft) * np.repeat(traces != 0, oversampling, axis=1)
-    analytic[:, -1] = 0  # arrivals after the end of the record read this sample
-    return analytic
-
-
-def _running_mean(values: np.ndarray, rows: int) -> np.ndarray:
-    return np.maximum(ndimage.uniform_filter1d(values, rows, axis=0), 0)  # it can round to below zero
-
-
-def _middle_of_top(ridge: np.ndarray) -> float:
-    """The fractional index of the middle of a peak's top.
-
-    The highest point would be a poor measure: short offsets make the top broad, and noise ripples it.
-    """
-    height = ridge - _TOP * ridge.max()
-    hills, _ = ndimage.label(height > 0)
-    on_highest_hill = hills == hills[ridge.argmax()]
-    return np.average(np.arange(len(ridge)), weights=np.where(on_highest_hill, height, 0))
-
-
-def _semblance_within_reach(flattened: np.ndarray) -> float:
-    """Of (times, traces), out to the offset at which the event ends.
-
-    A CCSP gather goes on far beyond the offsets that were recorded, and a reflector leaves those traces empty.
-    """
-    stack_power = power_of(flattened.cumsum(axis=1)).sum(axis=0)
-    trace_power = power_of(flattened).sum(axis=0).cumsum()
-    live = np.maximum(flattened.any(axis=0).cumsum(), 1)
-    reach = (stack_power / live).argmax()
-    return float(stack_power[reach] / (live[reach] * trace_power[reach] + _TINY))
+ROWS_A_PERIOD = 4
+_WIDEST_TRIAL = 0.55  # in the logarithm of the moveout velocity: from a third of Vs to three times it
+_FINEST_STEP, _COARSEST_STEP = 0.003, 0.01
+_STEP_SHIFT = 0.25  # periods: how far one step may move the farthest trace
+#: Of the P leg, in the fastest layer that it crosses. A wavelet's phase begins to turn well before the critical
+#: angle, which a contrast of a fifth puts at 56 degrees.
+_FULL_ANGLE, _MUTED_ANGLE = np.radians([36, 54])
+_WINDOW = 0.35 * ROWS_A_PERIOD  # rows: the standard deviation of a window of about one period
+#: Semblance is blind to amplitude, and a strong event's artefacts are coherent too. So it is damped by these shares
+#: of the greatest power: within so many periods, and anywhere.
+_DAMPING_NEARBY, _NEARBY, _DAMPING = 0.01, 8, 3e-4
+_FITTED = 2  # numbers, to each event: its time and its velocity
+_TINY = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
 class VelocitySpectrum:
-    """Sums along T^2 = t0^2 + (offset / V)^2. Analytic traces make them blind to the wavelet's phase."""
+    """Panels are (times, trials). A trial is the logarithm of a moveout velocity over that of ``column``.
 
-    gather: np.ndarray  # (offsets, times), scaled so that squares stay within single precision
-    offsets: np.ndarray  # m, rising
-    gather_times: np.ndarray  # s
-    highest: float  # the highest frequency worth keeping, in Hz
-    spread_over: int  # the number of horizontal dimensions that the gather was summed over
+    If the gather ``is_migrated``, that was with this column. Otherwise it is as recorded, and hyperbolas are fitted.
+    """
+
+    gather: ImageGather
+    column: Column  # with the stations' depths
+    is_migrated: bool
 
     @cached_property
     def times(self) -> np.ndarray:
-        """Those of the rows of a scan."""
-        first = max(self.gather_times[0], 1 / self.highest)
-        return np.arange(first, self.gather_times[-1], _ROW_SPACING / self.highest)
+        top = float(self.column.time_at(self.column.shallowest_conversion))
+        step = self.gather.period / ROWS_A_PERIOD
+        first = min(max(self.gather.times[0], top + step), self.gather.times[-1] - step)
+        return np.arange(first, self.gather.times[-1] + step / 2, step)
+
+    @cached_property
+    def velocities(self) -> np.ndarray:
+        """The column's moveout velocity at each time."""
+        return self.column.vps_moveout(self.times)
+
+    @cached_property
+    def live(self) -> np.ndarray:
+        """(times, classes): the mute, which is the same for every trial. A wavelet keeps that of the layer above it."""
+        above = np.maximum(self.times - self.gather.period, self.times[0])
+        depths, deeper = self.column.depth_at(above), self.column.depth_at(self.times)
+        growth = self.column.down.length(deeper) / self.column.down.length(depths)
+        full, muted = (growth * offset_at_angle(self.column, depths, angle) for angle in (_FULL_ANGLE, _MUTED_ANGLE))
+        taper = np.clip((muted[:, None] - self.gather.offsets) / (muted - full + _TINY)[:, None], 0, 1)
+        return (taper * self.gather.traces.any(axis=1)).astype(np.float32)
 
     @property
-    def _dt(self) -> float:
-        return float(self.gather_times[1] - self.gather_times[0])
+    def _expected_powers(self) -> np.ndarray:
+        """Of an event in each class, by which they are weighted. Little converts at short offsets."""
+        return self.gather.folds * self.gather.offsets
 
-    @property
-    def _oversampling(self) -> int:
-        return max(int(np.ceil(_SAMPLES_PER_PERIOD * self.highest * self._dt)), 1)
-
-    @cached_property
-    def _is_live(self) -> np.ndarray:
-        return np.asarray(self.gather.any(axis=1))
-
-    @cached_property
-    def _analytic(self) -> np.ndarray:
-        return _resampled(self.gather[self._is_live], self._dt, self.highest, self._oversampling)
-
-    @cached_property
-    def _live_offsets(self) -> np.ndarray:
-        return self.offsets[self._is_live].astype(np.float32)
+    def arrivals(self, trials: np.ndarray, rows: int | slice = slice(None)) -> np.ndarray:
+        """(times, trials, classes): where each trial's event lies in the gather, in seconds."""
+        times, velocities = self.times[rows].reshape(-1, 1, 1), self.velocities[rows].reshape(-1, 1, 1)
+        offsets = self.gather.offsets * np.exp(-trials)[:, None]  # a faster earth acts as a shorter offset does
+        shift = self.column.datum_shift
+        vertical = np.maximum(times - shift, self.gather.period / ROWS_A_PERIOD)
+        if not self.is_migrated:
+            return shift + np.hypot(vertical, offsets / velocities)
+        recorded = vertical + shifted_moveout(self.column, times, offsets)
+        return times - vertical + recorded - self.gather.offsets**2 / (2 * velocities**2 * recorded)
 
     @cached_property
-    def _earliest_beyond(self) -> np.ndarray:
-        """For each live trace, the first time at which it or any farther one has data."""
-        first = self.gather_times[(self.gather[self._is_live] != 0).argmax(axis=1)]
-        return np.minimum.accumulate(first[::-1])[::-1]
+    def _slopes(self) -> np.ndarray:
+        """(times, classes): the change of an arrival with the trial, in seconds."""
+        slower, faster = np.moveaxis(self.arrivals(np.array([-_FINEST_STEP, _FINEST_STEP])), 1, 0)
+        return (slower - faster) / (2 * _FINEST_STEP)
 
-    def _flatten(self, times: np.ndarray, velocities: np.ndarray, offset_power: float = 0.0) -> np.ndarray:
-        """(times, velocities, traces) after moveout and mute. ``velocities`` has a row for each time."""
-        fine_dt = self._dt / self._oversampling
-        length = self._analytic.shape[1]
-        # Traces beyond these would be muted, or have no data yet.
-        latest = np.hypot(times[-1], self._live_offsets / velocities.min())
-        contributes = (latest >= self._earliest_beyond) & (_LONGEST * times[-1] >= self._earliest_beyond)
-        contributes &= self._live_offsets < times[-1] * velocities.max() * (_LONGEST**2 - 1) ** 0.5
-        traces = np.flatnonzero(contributes)
+    @cached_property
+    def leverage(self) -> np.ndarray:
+        """At each time: how far the traces move against one another, in periods for a unit change of trial."""
+        weights = self.live * self._expected_powers + _TINY
+        departures = self._slopes - np.average(self._slopes, axis=1, weights=weights, keepdims=True)
+        return np.sqrt(np.average(departures**2, axis=1, weights=weights)) / self.gather.period + _TINY
 
-        t0 = (times / fine_dt).astype(np.float32)[:, None, None]
-        slowness = (1 / (velocities * fine_dt)).astype(np.float32)[..., None]
-        arrival = np.sqrt(t0**2 + slowness**2 * self._live_offsets[traces] ** 2)
-        start = np.float32(self.gather_times[0] / fine_dt - 0.5)  # the half makes truncation round
-        sample = np.minimum(arrival - start, length - 1).astype(np.intp)
-        sample += length * traces  # counted from the start of the first trace
-        values = self._analytic.take(sample)
-        values *= np.clip(_MUTE_SLOPE * _LONGEST - arrival * (_MUTE_SLOPE / t0), 0, 1)
-        if offset_power:
-            values *= self._live_offsets[traces] ** offset_power
-        return values
+    def trial_for(self, row: int, misfits: np.ndarray) -> float:
+        """The trial that errors of time would pass for. They are in seconds, for each class."""
+        weights = self.live[row] * self._expected_powers + _TINY
+        departures = self._slopes[row] - np.average(self._slopes[row], weights=weights)
+        return float(weights @ (departures * misfits) / (weights @ departures**2 + _TINY))
 
-    def _blocks(self, times: np.ndarray, velocities: np.ndarray) -> list[slice]:
-        rows = max(_BLOCK // (velocities.shape[1] * max(len(self._live_offsets), 1)), 1)
-        return [slice(first, first + rows) for first in range(0, len(times), rows)]
+    @cached_property
+    def trials(self) -> np.ndarray:
+        steepest = (self._slopes * self.live).max() + _TINY
+        step = np.clip(_STEP_SHIFT * self.gather.period / steepest, _FINEST_STEP, _COARSEST_STEP)
+        steps = int(_WIDEST_TRIAL / step)
+        return step * np.arange(-steps, steps + 1)
 
-    def _stack_power(self, times: np.ndarray, velocities: np.ndarray, window: int, offset_power: float) -> np.ndarray:
-        blocks = self._blocks(times, velocities)
-        stacks = [self._flatten(times[rows], velocities[rows], offset_power).sum(axis=2) for rows in blocks]
-        return _running_mean(power_of(np.concatenate(stacks)).astype(float), window)
+    def _values_at(self, arrivals: np.ndarray) -> np.ndarray:
+        """Of the gather, at times whose last axis is of the classes."""
+        gather = self.gather
+        positions = (arrivals - gather.times[0]) / (gather.times[1] - gather.times[0])
+        padded = np.pad(gather.traces, ((0, 0), (1, 2)))
+        positions = np.clip(positions + 1, 0, padded.shape[1] - 2).astype(np.float32)
+        before = positions.astype(np.intp)
+        part = positions - np.floor(positions)
+        before += padded.shape[1] * np.arange(len(padded))
+        return padded.take(before) * (1 - part) + padded.take(before + 1) * part
 
-    def _sums(self, velocities: np.ndarray) -> np.ndarray:
-        """Stack power, summed trace power and the number of live traces, in each row alone."""
-        sums = np.zeros((3, *velocities.shape))
-        for rows in self._blocks(self.times, velocities):
-            flattened = self._flatten(self.times[rows], velocities[rows])
-            powers = power_of(flattened)
-            sums[:, rows] = power_of(flattened.sum(axis=2)), powers.sum(axis=2), np.count_nonzero(powers, axis=2)
-        return sums
+    def timing_scatter(self, row: int, trial: float) -> float:
+        """The standard error, in periods, that an event's jitter from class to class leaves in its mean time.
 
-    def scan(self, velocities: np.ndarray) -> np.ndarray:
-        """Stack power. ``velocities`` has a row for each of ``times``."""
-        return self._stack_power(self.times, velocities, _WINDOW, offset_power=0.0)
+        Semblance would count a change of amplitude with offset as noise too. This goes by the phase alone.
+        """
+        steps = np.arange(-ROWS_A_PERIOD, ROWS_A_PERIOD + 1)
+        moves = steps[:, None] * self.gather.period / ROWS_A_PERIOD
+        wavelets = self._values_at(self.arrivals(np.array([trial]), row) + moves)[0]
+        wavelets *= np.exp(-0.25 * (steps[:, None] / _WINDOW) ** 2)
+        weights = self.live[row] * np.sqrt(self._expected_powers)
+        matches = (wavelets @ weights).conj() @ wavelets
+        weights *= np.abs(matches)
+        weights /= weights.sum() + _TINY
+        freedom = max(1 / (weights @ weights + _TINY) - _FITTED, 1)
+        return float(np.sqrt(weights @ np.angle(matches) ** 2 / freedom) / (2 * np.pi))
 
-    def usual_significance(self, velocities: np.ndarray) -> float:
-        """The median along these hyperbolas, nearly all of which follow no event."""
-        stack_power, trace_power = (_running_mean(values, _WINDOW) for values in self._sums(velocities)[:2])
-        live = trace_power > _DAMPING * trace_power.max(initial=0)
-        return float(np.median(stack_power[live] / trace_power[live])) if live.any() else 0.0
-
-    def semblance(self, velocities: np.ndarray) -> Panel:
-        """For one list of velocities at all times."""
-        stack_power, trace_power, live_traces = self._sums(np.tile(velocities, (len(self.times), 1)))
-        damped_power = trace_power + _DAMPING * trace_power.max(initial=0)
-        # The number of live traces changes within a window, so each row is weighed by its own.
-        greatest_power = _running_mean(live_traces * damped_power, _WINDOW)
-        return Panel(self.times, velocities, _running_mean(stack_power, _WINDOW) / (greatest_power + _TINY))
-
-    def fresnel_gain(self, velocities: np.ndarray) -> np.ndarray:
-        """In power. A reflector sums over its Fresnel zone, which grows with the velocity. That must not count."""
-        return velocities ** (2 * self.spread_over)
-
-    def measure(self, t0: float, velocity: float) -> Peak:
-        """What lies along one hyperbola."""
-        times = self._fine_times(t0, _FINE_WINDOW // 2)
-        flattened = self._flatten(times, np.full((len(times), 1), velocity))[:, 0]
-        if not flattened.any():
-            return Peak(t0, velocity, semblance=0.0, power=0.0, significance=0.0)
-        stack_power = float(power_of(flattened.sum(axis=1)).mean())
-        trace_power = float(power_of(flattened).sum(axis=1).mean())
-        return Peak(t0, velocity, _semblance_within_reach(flattened), stack_power, stack_power / (trace_power + _TINY))
-
-    def _fine_times(self, t0: float, rows: int) -> np.ndarray:
-        times = t0 + np.arange(-rows, rows + 1) / (_FINE_ROWS_PER_PERIOD * self.highest)
-        return times[(times > 0) & (times >= self.gather_times[0])]
-
-    def refine(self, t0: float, velocity: float) -> Peak:
-        """Place an event by a finer scan round it."""
-        times = self._fine_times(t0, _FINE_ROWS)
-        velocities = velocity * np.exp(_FINE_LOGARITHMS)
-        # By stack power alone: semblance leans late and fast, away from the clutter above a flat event.
-        power = self._stack_power(times, np.tile(velocities, (len(times), 1)), _FINE_WINDOW, _OFFSET_POWER)
-        if not power.any():
-            return self.measure(t0, velocity)
-        score = ndimage.gaussian_filter(power / self.fresnel_gain(velocities / velocity), sigma=0.7, mode="nearest")
-        column = _middle_of_top(score.max(axis=0))
-        row = peak_index(score[:, round(column)])
-        return self.measure(
-            float(np.interp(row, np.arange(len(times)), times)),
-            float(np.interp(column, np.arange(len(velocities)), velocities)),
+    @cached_property
+    def _powers(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the stack, and of its traces."""
+        values = self._values_at(self.arrivals(self.trials))
+        weights = self.live * np.sqrt(self._expected_powers, dtype=np.float32)
+        stack = (
+            power_of(np.einsum("tvc,tc->tv", values, weights)) / (self.live @ self._expected_powers + _TINY)[:, None]
         )
+        traces = np.einsum("tvc,tc->tv", power_of(values), self.live).astype(float)
+        stack, traces = (np.maximum(triangle_smoothed(power.T, _WINDOW).T, 0) for power in (stack, traces))
+        return stack, traces
+
+    @property
+    def power(self) -> np.ndarray:
+        """Of the stack."""
+        return self._powers[0]
+
+    @cached_property
+    def semblance(self) -> np.ndarray:
+        stack, traces = self._powers
+        nearby = maximum_filter1d(stack.max(axis=1), 2 * _NEARBY * ROWS_A_PERIOD + 1)
+        return stack / (traces + _DAMPING_NEARBY * nearby[:, None] + _DAMPING * stack.max() + _TINY)
+
+    @cached_property
+    def fold(self) -> np.ndarray:
+        """The number of live classes at each time."""
+        return self.live.sum(axis=1)

@@ -42,6 +42,7 @@ def orient(
         Likewise, of pressure.
     reference_sign
         1 if upward motion and compression are positive numbers; -1 if they are negative, as in SEG's standard.
+        The default gives way to the file's polarity word.
     memory
         The most that the process may take, such as 256MB or 8GB. Default: most of what is free.
     plot

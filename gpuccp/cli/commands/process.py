@@ -51,7 +51,7 @@ class ChosenGridFlags(GridFlags):
     """Grid."""
 
     bin: str | None = None
-    """DX or DX,DY: bin size along and across the inlines, m. Default: the receiver interval."""
+    """DX or DX,DY: bin size along and across the inlines, m. Default: the receiver interval, or less if sparse."""
     origin: str | None = None
     """X,Y of the centre of any one bin, m. Default: bins are centred on the receivers."""
 
@@ -77,6 +77,7 @@ def process(
     rounds: int = defaults.PROCESS_ROUNDS,
     max_static: float | None = None,
     spacing: float | None = None,
+    reference_sign: int | None = None,
     aperture: float | None = None,
     max_dip: float | None = None,
     max_frequency: float | None = None,
@@ -89,7 +90,7 @@ def process(
     """Go from raw records to a stack, a migrated image and a report.
 
     Give the true Vp and a first guess at Vs. The polarity, the conditioning and the grid are chosen from
-    the data. Statics and Vs are then estimated in turn, and kept where they improve the stack. With two
+    the data. Statics and Vs are then estimated in turn, and kept if they focus the image better. With two
     horizontals, the sensors are oriented if need be, and shear-wave splitting is measured and undone.
 
     A flag that is given overrides its choice, and --statics are used as they are. To leave a step out,
@@ -117,9 +118,11 @@ def process(
     rounds
         The most times to estimate statics and then Vs.
     max_static
-        The largest static to look for, s. Default: 0.15.
+        The largest static to look for, s. Default: 0.15, or a sixth of the record if that is less.
     spacing
         Pick Vs every so many metres. Default: from the wavelength.
+    reference_sign
+        For orienting: 1 if upward motion and compression are positive numbers, or -1. Default: by the polarity word.
     aperture
         How far migration may move a sample from its conversion point, m. Default: any distance.
     max_dip
@@ -130,7 +133,7 @@ def process(
     started = time.perf_counter()
     keywords = source.overrides() | grid.keywords() | machine.keywords() | cluster.keywords()
     keywords |= {"polarity": polarity, "stretch_mute": stretch_mute, "no_picks": no_picks, "rounds": rounds}
-    keywords |= {"pp": pp, "max_static": max_static, "spacing": spacing}
+    keywords |= {"pp": pp, "max_static": max_static, "spacing": spacing, "reference_sign": reference_sign}
     keywords |= {"aperture": aperture, "max_dip": max_dip, "max_frequency": max_frequency}
     for name, is_left_out in (("despike", no_despike), ("statics", no_statics)):
         if is_left_out and keywords.setdefault(name, "none") != "none":

@@ -9,7 +9,7 @@ import gpuccp
 
 from ... import defaults
 from ...analysis.statics.result import StationResults
-from ...wording import listing
+from ...wording import places_in_words
 from ..console import print_json, print_rows, progress_bar, write_together
 from ..flags import MachineFlags, TraceFlags, VelocityFlags, check_files, numbers
 from ..input_flags import InputFlags
@@ -42,7 +42,7 @@ def statics(
     output
         CSV file of type,x,y,static (s), which --statics reads. It includes any statics that are given here.
     max_static
-        The largest static to look for, s.
+        The largest static to look for, s. The default is cut to a sixth of a short record.
     window
         T0,T1: vertical P-S times to work between, s. Default: the whole record.
     bin
@@ -77,7 +77,7 @@ def _station_rows(name: str, stations: StationResults) -> dict[str, str]:
     found = stations.residuals * 1e3
     rms = np.sqrt(np.mean(found**2))
     rows = {name: f"{len(found):,}, found from {found.min():.1f} to {found.max():.1f} ms, RMS {rms:.1f}"}
-    doubtful = [f"({x:.1f}, {y:.1f})" for x, y in stations.positions[stations.doubtful]]
-    if doubtful:
-        rows[f"doubtful {name}"] = f"{len(doubtful):,}, given their neighbours' statics: {listing(doubtful)}"
+    doubtful = stations.positions[stations.doubtful]
+    if len(doubtful):
+        rows[f"doubtful {name}"] = f"{len(doubtful):,}, given their neighbours' statics: {places_in_words(doubtful, 1)}"
     return rows

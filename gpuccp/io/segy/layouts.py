@@ -24,6 +24,7 @@ MAJORITY = 0.6  # of the trace headers must agree; the rest may be damaged
 
 _BYTE_ORDERS = {"big": [">"], "little": ["<"], None: [">", "<"]}
 _FEET = 2  # as a measurement system
+_NEGATIVE_POLARITY = 1
 
 # A stanza is an extended text header, or a trailer.
 _STANZA_BYTES = 3200
@@ -156,6 +157,7 @@ def _segy_layouts(source: InputFile, binary: _BinaryHeader, size: int, options: 
             interval=binary.interval,
             feet=binary.word(BinField.MeasurementSystem, "i2") == _FEET,
             has_time_scalar=binary.revision > 0,
+            is_compression_negative=binary.word(BinField.ImpulseSignalPolarity, "i2") == _NEGATIVE_POLARITY,
         )
         yield from _with_each_sample_count(file, binary.sample_counts, options)
 

@@ -54,6 +54,7 @@ class TraceFile:
     interval: float = 0  # microseconds, from the binary header
     feet: bool = False
     has_time_scalar: bool = False  # SU, and SEG-Y before revision 1, keep other things in its place
+    is_compression_negative: bool = False  # and upward motion, by the binary header's polarity word
     samples_swapped: bool = False  # they are not in the headers' byte order
     weighted: bool = False  # each trace's integers are to be scaled by its WEIGHT
 

@@ -80,6 +80,11 @@ class Stations:
             3
         )
 
+    @property
+    def interval(self) -> float:
+        """The usual distance from one to the next, in metres. It is infinite if there is only one."""
+        return median(_gaps(self.positions))
+
     @cached_property
     def table_rows(self) -> "TableRows":
         """A row for each station; or for each reading, if one is too far from its station to be looked up."""
