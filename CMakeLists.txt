@@ -15,7 +15,8 @@ endif()
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-set(kernel_sources cpu_fallback/src/module.cpp cpu_fallback/src/stacking.cpp cpu_fallback/src/migration.cpp)
+set(kernel_sources cpu_fallback/src/module.cpp cpu_fallback/src/processing.cpp cpu_fallback/src/stacking.cpp
+                   cpu_fallback/src/migration.cpp)
 
 # One module per instruction set, so that the linker cannot mix their inline functions.
 function(add_kernels name)

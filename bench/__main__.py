@@ -17,7 +17,7 @@ from gpuccp.execution.backends import named_backend
 
 from .gpu import device
 
-PARTS = ("stacking", "migration", "earths", "scaling", "gpu")
+PARTS = ("stacking", "processing", "migration", "earths", "scaling", "gpu")
 
 
 def main():

@@ -56,5 +56,6 @@ def medians(*jobs, **options):
     return tuple(map(statistics.median, in_turn(*jobs, **options)))
 
 
-def process(*words):
-    return lambda: subprocess.run([str(word) for word in words], check=True, stdout=subprocess.DEVNULL)
+def process(*words, quiet=False):
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL if quiet else None}
+    return lambda: subprocess.run([str(word) for word in words], check=True, **streams)

@@ -14,8 +14,10 @@ from kernels_cuda.records import MigrationTables, Samples, StackTables
 from .calling import KernelInput, Team, as_bytes
 from .compiled_conditioning import condition
 from .compiled_migration import CpuMigrator
+from .compiled_processing import CpuProcessor
 from .compiled_stack import CpuStacker
 from .reference import traces as reference
+from .reference.processing import NumpyProcessor
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 
@@ -53,6 +55,14 @@ def decode(samples: Samples) -> np.ndarray:
     return values
 
 
+def host_processor() -> CpuProcessor | NumpyProcessor:
+    """On one thread, for traces that are read outside any job. It is compiled if it can be."""
+    try:
+        return CpuBackend(1).processor
+    except ImportError:
+        return NumpyProcessor()
+
+
 class CpuBackend:
     """Compiled kernels on ``threads`` threads, with the widest vector ``instructions`` unless others are named."""
 
@@ -68,6 +78,7 @@ class CpuBackend:
             instructions = instruction_sets()[-1]
         self.kernels = _kernels(instructions)
         self.threads = threads
+        self.processor = CpuProcessor(self.kernels, Team(threads))
         noun = "threads" if threads > 1 else "thread"
         self.description = f"cpu ({instructions}, {threads} {noun})"
 

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .analysis.qc.info import info as info
     from .analysis.registration.estimate import register as register
     from .analysis.registration.result import Registration as Registration
+    from .analysis.signature.estimate import signature as signature
+    from .analysis.signature.result import Signature as Signature
     from .analysis.splitting.estimate import splitting as splitting
     from .analysis.splitting.result import SplittingAnalysis as SplittingAnalysis
     from .analysis.statics.estimate import statics as statics
@@ -75,6 +77,8 @@ _HOMES = {
     "Tiling": "planning.tiles",
     "orient": "analysis.orientation.estimate",
     "Orientation": "analysis.orientation.result",
+    "signature": "analysis.signature.estimate",
+    "Signature": "analysis.signature.result",
     "statics": "analysis.statics.estimate",
     "StaticsAnalysis": "analysis.statics.result",
     "vpvs": "analysis.vpvs.estimate",

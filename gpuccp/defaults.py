@@ -1,6 +1,6 @@
 """Each default that a function, its flag and its rules share; and the words that such a keyword may take."""
 
-from typing import Final, Literal
+from typing import Final, Literal, cast
 
 
 class Adaptive:
@@ -15,13 +15,17 @@ class _AdaptiveInt(Adaptive, int):
     pass
 
 
+class _AdaptiveStr(Adaptive, str):
+    __slots__ = ()
+
+
 BackendName = Literal["auto", "cuda", "cpu", "numpy"]
 BACKEND: Final = "auto"
 
 # Traces.
 Polarity = Literal["radial", "inline"]
 POLARITY: Final = "radial"
-Wave = Literal["ps", "sp"]
+Wave = Literal["ps", "pp", "sp"]
 WAVE: Final = "ps"
 STATICS_SIGN: Final = 1
 REFERENCE_SIGN: Final = _AdaptiveInt(1)  # unless the polarity word says otherwise
@@ -48,7 +52,7 @@ MAX_DIP: Final = 60.0  # degrees
 
 # Images.
 Domain = Literal["ps", "pp", "depth"]
-DOMAIN: Final = "ps"
+DOMAIN: Final = cast(Domain, _AdaptiveStr("ps"))  # unless the wave is P-P
 AZIMUTH: Final = 90.0  # degrees from north: inlines run along +x
 
 # Estimates.

@@ -19,6 +19,7 @@ _OTHER_WORDS = {
     "`info(...).plot()`": "gpuccp info --plot",
     "`.plot()`": "--plot",
     "`orient(...)`": "gpuccp orient",
+    "`signature(...)`": "gpuccp signature",
     "Delete it to start afresh": "Delete it, or give --restart, to start afresh",
     "delete it to start afresh": "give --restart to start afresh",
     " For arrays, give `transverse`.": "",

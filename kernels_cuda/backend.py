@@ -7,6 +7,7 @@ import numpy as np
 
 from .device import WARP, DevicePiece, Kernels, Pipeline, upload
 from .migrator import CudaMigrator
+from .processor import CudaProcessor
 from .records import BOX, DISC, OWN_BIN, MigrationTables, Samples, StackTables
 
 _SHEET_BYTES = 1 << 30  # of a migration's operator at a time
@@ -29,6 +30,7 @@ class CudaBackend:
         properties = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
         self.description = f"cuda ({properties['name'].decode()})"
         self._kernels = Kernels()
+        self.processor = CudaProcessor(self._kernels)
 
     def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fractions = cupy.empty((offsets.size, levels.size), np.float32)

@@ -1,8 +1,8 @@
-"""The tables of the conditioning kernels. ``include/records.h`` says what their fields mean."""
+"""The tables of the kernels that condition and filter traces. ``include/records.h`` says what their fields mean."""
 
 import numpy as np
 
-from .records import CONDITION_JOB, MIRROR, TURN, ConditionTables
+from .records import CONDITION_JOB, FILTER_JOB, FREQUENCY_PAIR, MIRROR, TURN, ConditionTables, FilterKind, TraceFilter
 
 #: The kernels' shortest transform, in samples.
 _SHORTEST_TRANSFORM = 8
@@ -18,10 +18,30 @@ def condition_tables(
 ) -> ConditionTables:
     """``response`` is the filter's real gain at each frequency of a transform, from 0 to Nyquist."""
     points = 0 if response is None else len(response) - 1
-    job = np.array([(samples, points, reach, power, scale, largest)], CONDITION_JOB)
+    passes_bias = response is not None and response[0] > 0.5
+    job = np.array([(samples, points, reach, passes_bias, power, scale, largest)], CONDITION_JOB)
     if response is None:
         return ConditionTables(job, None, np.zeros(1, TURN), np.zeros(1, MIRROR))
     return ConditionTables(job, response, _turns(points), _mirrors(response))
+
+
+def trace_filter(
+    kind: FilterKind, samples: int, largest: float, weights: np.ndarray | None = None, **fields: float
+) -> TraceFilter:
+    """``fields`` are those of its job. By default it keeps the length of a trace, and its first live sample."""
+    job = np.zeros(1, FILTER_JOB)
+    usual = {"kind": kind, "samples": samples, "outputs": samples, "stretch": 1, "largest": largest}
+    for name, value in (usual | fields).items():
+        job[name] = value
+    flat = np.zeros(1, np.float32) if weights is None else np.ascontiguousarray(weights, np.float32).ravel()
+    points = int(job["points"][0])
+    if not points:
+        return TraceFilter(job, np.zeros(1, TURN), np.zeros(1, FREQUENCY_PAIR), flat)
+    low, places = np.arange(points // 2 + 1), _bit_reversed(points)
+    pairs = np.empty(len(low), FREQUENCY_PAIR)
+    pairs["low"], pairs["high"] = places[low], places[-low]
+    pairs["turn"]["cosine"], pairs["turn"]["sine"] = np.cos(np.pi * low / points), np.sin(np.pi * low / points)
+    return TraceFilter(job, _turns(points), pairs, flat)
 
 
 def _turns(points: int) -> np.ndarray:

@@ -180,15 +180,3 @@ class Pipeline:
     def drain(self) -> list[np.ndarray]:
         """Wait for everything queued, and return its outcomes in order."""
         return [outcomes for slot in self._slots for outcomes in slot.collect()]
-
-
-def conditioned(samples: Samples, conditioning: Conditioning) -> Any:
-    """float32 of shape (traces, samples) on the device, for a later step that works there."""
-    pieces: list[DevicePiece] = []
-    pipeline = Pipeline(Kernels())
-    pipeline.submit(samples, conditioning.onsets, pieces.append)
-    pipeline.drain()
-    # The copy belongs to the caller's stream. The original must outlive its making.
-    values = pieces[0].decoded.astype(np.float32, copy=True)
-    cupy.cuda.get_current_stream().synchronize()
-    return values.reshape(pieces[0].size, -1)

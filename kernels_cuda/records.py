@@ -4,7 +4,7 @@ That header says what each field means.
 """
 
 from dataclasses import dataclass
-from enum import IntFlag
+from enum import IntEnum, IntFlag
 from typing import Any
 
 import numpy as np
@@ -115,6 +115,7 @@ MIGRATION_JOB = _record(
     up_scale="f4",
     start="f4",
     scale="f4",
+    end_ramp="f4",
     dip_cosine="f4",
     dip_ramp="f4",
     least_slope="f4",
@@ -125,10 +126,26 @@ MIGRATION_JOB = _record(
     sinc=SINC,
 )
 
-CONDITION_JOB = _record(samples="i4", points="i4", reach="i4", power="f4", scale="f4", largest="f4")
+CONDITION_JOB = _record(samples="i4", points="i4", reach="i4", passes_bias="i4", power="f4", scale="f4", largest="f4")
 ONSET = _record(start="f4", muted="f4")
 TURN = _record(cosine="f4", sine="f4")
 MIRROR = _record(low="i4", high="i4", low_gain="f4", high_gain="f4", cross="f4")
+FILTER_JOB = _record(
+    kind="i4",
+    samples="i4",
+    outputs="i4",
+    own="i4",
+    points="i4",
+    gap="i4",
+    taps="i4",
+    stretch="f4",
+    lead="f4",
+    largest="f4",
+)
+FREQUENCY_PAIR = _record(low="i4", high="i4", turn=TURN)
+FAN_JOB = _record(frequencies="i4", passed="f4", ramp="f4")
+PANEL = _record(first_trace="i4", traces="i4", first_turn="i4", wavenumbers="i4", slowness="f4")
+PANEL_TRACE = _record(row="i4", weight="f4", gain="f4", delay="f4")
 
 # Rows of the ray table at each offset node.
 FRACTION = 0  # of the way from source to receiver at which the wave converts
@@ -192,6 +209,36 @@ class Conditioning:
 
     tables: ConditionTables
     onsets: np.ndarray  # ONSET, one for each trace
+
+
+class FilterKind(IntEnum):
+    """``include/trace_filters.h`` says what each does."""
+
+    SHAPE_WAVELET = 0
+    DECONVOLVE = 1
+    RESAMPLE = 2
+    TO_SPECTRUM = 3
+    SUBTRACT_SPECTRUM = 4
+
+
+@dataclass(frozen=True, eq=False)
+class TraceFilter:
+    """Everything about a filter that is the same for all traces."""
+
+    job: np.ndarray  # one FILTER_JOB
+    turns: np.ndarray  # TURN
+    pairs: np.ndarray  # FREQUENCY_PAIR
+    weights: np.ndarray  # float32
+
+
+@dataclass(frozen=True, eq=False)
+class Fan:
+    """An f-k filter, and the panels of some traces."""
+
+    job: np.ndarray  # one FAN_JOB
+    panels: np.ndarray  # PANEL
+    traces: np.ndarray  # PANEL_TRACE
+    turns: np.ndarray  # TURN: tables of (wavenumbers, traces), which like panels share
 
 
 @dataclass(frozen=True)

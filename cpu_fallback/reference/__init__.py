@@ -5,6 +5,7 @@ import numpy as np
 from kernels_cuda.records import MigrationTables, StackTables
 
 from .migration import NumpyMigrator
+from .processing import NumpyProcessor
 from .stack import NumpyStacker, RayTracer
 
 #: Rays are traced to this many levels at a time, so that shallow levels skip the layers below them.
@@ -22,6 +23,7 @@ class NumpyBackend:
     step_work = 5e7
     held_bytes = 4 << 20
     held_expansion = 30
+    processor = NumpyProcessor()
 
     def __init__(self, trace_to_levels: RayTracer) -> None:
         self._trace_to_levels = trace_to_levels

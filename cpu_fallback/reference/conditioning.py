@@ -8,6 +8,8 @@ from kernels_cuda.records import Conditioning
 _AGC_FLOOR = 1e-6
 #: Of a trace's length. All before it is muted.
 _EARLIEST_GAIN = 1e-7
+#: Of the samples' mean size. A smaller mean is only that of waves that the record cuts off.
+_LEAST_BIAS = 0.1
 
 
 def condition(data: np.ndarray, conditioning: Conditioning) -> np.ndarray:
@@ -24,7 +26,10 @@ def condition(data: np.ndarray, conditioning: Conditioning) -> np.ndarray:
         live &= np.logical_or.accumulate(nonzero[:, ::-1], axis=1)[:, ::-1]
 
     if tables.response is not None:
-        values = np.fft.irfft(np.fft.rfft(values, 2 * job["points"]) * tables.response)[:, :length]
+        bias = bias_of(values)
+        values = np.fft.irfft(np.fft.rfft(values - bias, 2 * job["points"]) * tables.response)[:, :length]
+        if job["passes_bias"]:
+            values += bias
     if job["power"]:
         times = onsets["start"][:, None] + np.arange(length) / length
         values *= job["scale"] * np.maximum(times, _EARLIEST_GAIN) ** job["power"]
@@ -34,6 +39,21 @@ def condition(data: np.ndarray, conditioning: Conditioning) -> np.ndarray:
     values[~usable] = np.nan
     with np.errstate(over="ignore"):  # the infinities are reported
         return values.astype(np.float32)
+
+
+def bias_of(values: np.ndarray) -> np.ndarray:
+    """A recorder's constant offset, in each trace from its first live sample to its last.
+
+    Unlike a one-sided pulse, it shows in both halves of what follows the first live sample.
+    """
+    nonzero = np.abs(values) >= np.finfo(np.float32).tiny
+    has_begun = np.logical_or.accumulate(nonzero, axis=1)
+    live = has_begun & np.logical_or.accumulate(nonzero[:, ::-1], axis=1)[:, ::-1]
+    is_early = np.arange(values.shape[1]) < values.shape[1] - has_begun.sum(axis=1, keepdims=True) / 2
+    early, late = (values.sum(axis=1, where=half) for half in (is_early, ~is_early))
+    in_both = np.abs(early + late) - np.abs(early - late)
+    share = np.clip(in_both / (_LEAST_BIAS * np.abs(values).sum(axis=1) + np.finfo(float).tiny) - 1, 0, 1)
+    return live * (share * (early + late) / np.maximum(live.sum(axis=1), 1))[:, None]
 
 
 def _agc(values: np.ndarray, live: np.ndarray, reach: int) -> np.ndarray:

@@ -75,6 +75,8 @@ class NumpyMigrator:
         position = np.arange(job["image_samples"]) + pairs["lag"][:, None].astype(float)  # in input samples
         trace, sample = np.nonzero((position >= 0) & (position <= data.shape[1] - 1))
         aligned = pairs["gain"][trace] * interpolate(job["sinc"], data, trace, position[trace, sample])
+        ramp = np.minimum((data.shape[1] - position[trace, sample]) * job["end_ramp"], 1)
+        aligned *= ramp**2 * (3 - 2 * ramp)  # a record's abrupt end would migrate into smiles
 
         padded = np.zeros((len(data), job["image_samples"] + job["taps"] - 1), np.float32)
         padded[trace, sample + job["taps_before"]] = aligned

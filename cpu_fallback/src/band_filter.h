@@ -31,7 +31,8 @@ inline void filter_traces(const MigrationJob job, const float* taps, const Piece
     for (int k = 0; k < job.image_samples; k += kLanes) {
       const Floats value =
           live ? samples_at(job.sinc, input.samples(), job.input_samples, k, Floats{} + pair.lag) : Floats{};
-      store(&aligned[k], is_recorded(job, pair.lag, Samples{k}) ? pair.gain * value : Floats{});
+      const Floats tapered = pair.gain * value * end_taper(job, pair.lag, Samples{k});
+      store(&aligned[k], is_recorded(job, pair.lag, Samples{k}) ? tapered : Floats{});
     }
     for (int phase = 0; phase < job.step; ++phase)
       for (int k = phase, at = phase * row + margin; k < job.image_samples; k += job.step) phases[at++] = aligned[k];

@@ -35,5 +35,6 @@ inline Piece piece_of(const Input& input, int samples) {
   return {words.data(), words.stride(0), encoding, rows.data(), largest, (Index)rows.size()};
 }
 
+void bind_processing(nb::module_& module);
 void bind_stacking(nb::module_& module);
 void bind_migration(nb::module_& module);

@@ -20,9 +20,9 @@ void condition_into(Bytes job_bytes, Bytes turns, Bytes mirrors, const Input& in
   const ConditionJob job = *records<const ConditionJob>(job_bytes, 1);
   const Piece piece = piece_of(input, job.samples);
   require((Index)out.size() == piece.count * job.samples, "the output has the wrong shape");
-  LaneConditioner conditioner(job, records<const Turn>(turns, greater(3 * job.points / 2, 1)),
-                              records<const Mirror>(mirrors, job.points / 2 + 1));
-  conditioner.run(piece, records<const Onset>(onsets, piece.count), out.data());
+  condition_in_lanes(job, records<const Turn>(turns, greater(3 * job.points / 2, 1)),
+                     records<const Mirror>(mirrors, job.points / 2 + 1), piece,
+                     records<const Onset>(onsets, piece.count), out.data());
 }
 
 using ByOffsetAndLevel = nb::ndarray<float, nb::ndim<2>, nb::device::cpu>;
@@ -53,6 +53,7 @@ EXPANDED_MODULE(MODULE_NAME, module) {
   module.def("decode", decode_into, WithoutGil());
   module.def("condition", condition_into, WithoutGil());
   module.def("trace_rays", trace_rays, WithoutGil());
+  bind_processing(module);
   bind_stacking(module);
   bind_migration(module);
 }

@@ -17,6 +17,7 @@ from .streams import OutputLost, guarded_streams
 _COMMANDS = {
     "info": ("info", "Say what files hold, and what looks wrong."),
     "process": ("process", "Go from raw records to a stack, a migrated image and a report."),
+    "signature": ("signature", "Estimate the source's wavelet from the direct arrival."),
     "orient": ("orient", "Find each receiver's sensor azimuth from its first arrivals."),
     "condition": ("condition", "Filter, gain and mute traces, and write them with their own headers."),
     "statics": ("statics", "Estimate source and receiver statics."),

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from .. import defaults
-from ..defaults import BackendName, Binning, Domain, Polarity, Rays, ShareBy
+from ..defaults import BackendName, Binning, Domain, Polarity, Rays, ShareBy, Wave
 from ..earth.model import VelocityModel, model_for, read_earth
 from ..earth.readers.table_places import Numbering
 from ..errors import GpuccpError
@@ -61,7 +61,7 @@ class VelocityFlags(Flags):
     vp: str | None = None
     """Constant P velocity, m/s; or a SEG-Y volume of interval Vp."""
     vs: str | None = None
-    """Likewise for S. Equal to --vp for P-P data."""
+    """Likewise for S."""
     velocity: Path | None = None
     """A table (depth,vp,vs or t0,vp,vs or t_pp,vp_rms,t_ps,vps_moveout), a LAS log, or VP.sgy,VS.sgy."""
     velocity_domain: Domain | None = None
@@ -78,6 +78,10 @@ class VelocityFlags(Flags):
         """Line numbers are those of the grid's --like file."""
         if self.vp is None and self.vs is None:
             return self._read(grid, self.velocity) if self.velocity else None
+        if self._wave() == "pp" and self.vp is not None and self.vs is None and not self.velocity:
+            if _is_number(self.vp):
+                return VelocityModel.constant(float(self.vp), float(self.vp))
+            return self._read(grid, Path(self.vp))
         if self.vp is None or self.vs is None or self.velocity:
             raise GpuccpError("Give both --vp and --vs, or --velocity alone.")
         if _is_number(self.vp) != _is_number(self.vs):
@@ -89,12 +93,26 @@ class VelocityFlags(Flags):
         return self._read(grid, Path(self.vp), Path(self.vs))
 
     def _read(self, grid: "GridFlags | None", path: Path, vs: Path | None = None) -> VelocityModel:
-        return model_for(read_earth(path, None if grid is None else grid.numbering(), vs, self.velocity_domain))
+        numbering = None if grid is None else grid.numbering()
+        return model_for(read_earth(path, numbering, vs, self.velocity_domain, self._wave()))
+
+    def _wave(self) -> Wave:
+        return defaults.WAVE
 
     def required(self, grid: "GridFlags | None" = None) -> VelocityModel:
         if (model := self.model(grid)) is None:
             raise GpuccpError("This needs velocities. Give --vp and --vs, or --velocity.")
         return model
+
+
+class WaveFlags(VelocityFlags):
+    """Velocities."""
+
+    wave: Wave = defaults.WAVE
+    """ps is P down and S up, and sp the reverse. pp needs no Vs, and keeps the model's water and datum."""
+
+    def _wave(self) -> Wave:
+        return self.wave
 
 
 class GridFlags(Flags):

@@ -23,6 +23,14 @@ class ConditioningFlags(Flags, Section):
     """MIN,MAX: skip the traces outside these distances, m."""
     despike: bool = False
     """Skip and list wild traces and bad stations."""
+    resample: float | None = None
+    """A new sample interval, s. Frequencies that it cannot hold are filtered out."""
+    signature: Path | None = None
+    """Shape this wavelet to zero phase: a table of time,amplitude, or a SEG-Y file of one trace."""
+    fk: str | None = None
+    """V1,V2: reject apparent velocities under V1 along the receiver lines, and pass those over V2, m/s."""
+    decon: str | None = None
+    """GAP,LENGTH: surface-consistent predictive deconvolution, s. A gap of 0 spikes."""
     bandpass: str | None = None
     """F1,F2,F3,F4: the corners of a zero-phase filter, Hz."""
     gain_power: float | None = None
@@ -75,7 +83,7 @@ class InputFlags(ConditioningFlags):
     largest_sample: float | None = None
     """What counts as huge."""
     component: Component | None = None
-    """The one to use. radial and transverse are made by rotation if need be."""
+    """The one to use. radial and transverse are made by rotation if need be; upgoing sums pressure and vertical."""
     component_order: str | None = None
     """NAME,NAME,...: unlabelled components in the order of the file, such as vertical,inline,crossline."""
     crossline: list[Path] | None = None
@@ -99,7 +107,7 @@ class InputFlags(ConditioningFlags):
 
     def keywords(self) -> dict[str, Any]:
         keywords: dict[str, Any] = dict(vars(self))
-        for name in ("coordinate_bytes", "skip_traces", "sensor_azimuth_word", "offsets", "bandpass"):
+        for name in ("coordinate_bytes", "skip_traces", "sensor_azimuth_word", "offsets", "bandpass", "fk", "decon"):
             keywords[name] = numbers(flag(name), keywords[name])
         if self.mute is not None:
             keywords["mute"] = _mute_pairs(self.mute)

@@ -77,7 +77,8 @@ class _Option(NamedTuple):
             return {"action": "store_true"}
         if get_origin(kind) is Literal:
             choices = get_args(kind)
-            return {"default": self.default, "choices": choices, "type": type(choices[0])}
+            conversion = None if isinstance(choices[0], str) else type(choices[0])  # str would unmark a default
+            return {"default": self.default, "choices": choices, "type": conversion}
         if get_origin(kind) is list:
             if Path in get_args(kind):
                 return {"action": "extend", "nargs": "+", "type": Path, "metavar": "FILE"}

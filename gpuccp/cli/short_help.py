@@ -21,9 +21,10 @@ PAGES = {
         "output velocity vp vs pp polarity bin elevations memory restart", "raw.sgy --velocity start.csv -o results"
     ),
     "condition": Page(
-        "output statics offsets despike bandpass gain_power agc mute",
+        "output statics offsets despike resample signature fk decon bandpass gain_power agc mute",
         "raw.sgy -o clean.sgy --bandpass 6,10,30,40 --agc 0.5 --mute 0:0.15,1000:0.75",
     ),
+    "signature": Page("output component length plot json", "pressure.sgy -o signature.csv --plot signature.png"),
     "orient": Page("output crossline component_order plot json", "nodes.sgy -o sensors.csv --plot sensors.png"),
     "splitting": Page(
         "output velocity window sensor_azimuth plot json",
@@ -38,11 +39,11 @@ PAGES = {
         "clean.sgy --velocity start.csv --spacing 500 -o picks.csv --plot picks.png",
     ),
     "stack": Page(
-        "output velocity vp vs bin like polarity statics bandpass agc plot",
+        "output velocity vp vs wave bin like polarity statics bandpass agc plot",
         "shots.sgy -o stack.sgy --velocity layers.csv --bin 25 --plot stack.png",
     ),
     "migrate": Page(
-        "output velocity vp vs bin aperture max_dip polarity statics plot workers",
+        "output velocity vp vs wave bin aperture max_dip polarity statics plot workers",
         "shots.sgy -o image.sgy --velocity picks.csv --aperture 1500",
     ),
     "gathers": Page(
@@ -66,9 +67,9 @@ PAGES = {
 _KEYWORDS_BY_VALUE = {
     "METRES": "aperture antialias bin bin_width datum distance dz max_offset near_offset offset_bin receiver_interval "
     "radius receiver_line_interval shot_interval shot_line_interval spacing",
-    "SECONDS": "agc delay dt max_delay max_static plot_time",
+    "SECONDS": "agc delay dt max_delay max_static plot_time length resample",
     "DEGREES": "azimuth max_dip receiver_azimuth shot_azimuth",
-    "M/S": "vp vs",
+    "M/S": "vp vs water_velocity",
     "HZ": "max_frequency",
     "PERCENT": "stretch_mute",
     "RATIO": "ratio tile_ratio",
@@ -76,6 +77,7 @@ _KEYWORDS_BY_VALUE = {
     "ADDRESS": "scheduler",
     "FOLDER": "checkpoint",
     "TABLE": "splitting statics elevations",
+    "TABLE|SEGY": "signature",
     "DEGREES|TABLE": "sensor_azimuth",
     "X,Y": "origin",
     "X[,Y]": "at",

@@ -85,7 +85,8 @@ class TileCheckpoint(JobFolder):
             job, self._finished = dict(saved["job"]), dict(saved["finished"])
         except (ValueError, KeyError, TypeError) as error:
             raise self.refusal("is damaged") from error
-        self.require_same_job(job, self._job)
+        unset = {name: value for name, value in self._job.items() if value == repr(None)}
+        self.require_same_job(unset | job, self._job)  # an earlier release had fewer flags
 
 
 def make_way_for_one_job(folder: Path, *, restart: bool) -> None:

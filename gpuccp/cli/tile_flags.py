@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import gpuccp
 
+from ..defaults import Wave
 from ..errors import EmptyOutput, GpuccpError, require_positive, warn
 from ..io.output import check_outputs
 from ..survey.reading import as_positions
@@ -80,7 +81,7 @@ class TileFlags(LineFlags):
     tile: str | None = None
     """I,J: use only this offset-vector tile. each: make every tile's outputs, with _I_J added to their names."""
     tile_ratio: float | None = None
-    """The Vp/Vs that tiles are sized for. Default: a constant --ratio, or that of the velocities."""
+    """The Vp/Vs that tiles are sized for; for S-P, Vs/Vp. Default: a constant --ratio, or that of the velocities."""
 
     def run(
         self,
@@ -88,24 +89,24 @@ class TileFlags(LineFlags):
         survey: Any,
         model: Any,
         ratio: Any,
+        wave: Wave,
         outputs: list[Path | None],
     ) -> None:
         """Call ``job(survey, outputs)`` for the whole survey, one tile, or each."""
         if self.tile is None:
             job(survey, outputs)
         elif self.tile == "each":
-            EachTile.of(self.tiling(survey, model, ratio), survey, outputs).run(lambda _: job)
+            EachTile.of(self.tiling(survey, model, ratio, wave), survey, outputs).run(lambda _: job)
         else:
-            job(self.tiling(survey, model, ratio).select(survey, _tile_number(self.tile)), outputs)
+            job(self.tiling(survey, model, ratio, wave).select(survey, _tile_number(self.tile)), outputs)
 
-    def tiling(self, survey: Any, model: Any, binning_ratio: Any) -> "gpuccp.Tiling":
-        ratio = self.tile_ratio
-        if ratio is not None:
-            require_positive("tile_ratio", ratio)
-        elif isinstance(binning_ratio, float):
-            ratio = binning_ratio
+    def tiling(self, survey: Any, model: Any, binning_ratio: Any, wave: Wave) -> "gpuccp.Tiling":
         lines = {name: getattr(self, name) for name in vars(LineFlags())}
-        return gpuccp.tiles(survey, model, ratio=ratio, **lines)
+        if self.tile_ratio is not None:
+            require_positive("tile_ratio", self.tile_ratio)
+            return gpuccp.tiles(survey, ratio=self.tile_ratio, **lines)
+        ratio = binning_ratio if isinstance(binning_ratio, float) and wave != "pp" else None
+        return gpuccp.tiles(survey, model, ratio=ratio, wave=wave, **lines)
 
 
 def _tile_number(text: str) -> tuple[int, int]:

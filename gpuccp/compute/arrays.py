@@ -29,6 +29,14 @@ def namespace(array: Any) -> Any:
     return sys.modules["cupy"] if on_device(array) else np
 
 
+def joined(blocks: list[Any]) -> Any:
+    """Along their first axis, on the device if any of them is there. A single one is not copied."""
+    if len(blocks) == 1:
+        return blocks[0]
+    xp = namespace(max(blocks, key=on_device))
+    return xp.concatenate([xp.asarray(block) for block in blocks])
+
+
 def require_current_device(name: str, array: Any) -> None:
     """Refuse an array on another GPU than the current one. A kernel would read it as if it were on its own."""
     if not on_device(array):

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kernels_cuda.records import Encoding, Samples
 
+from ..compute.arrays import to_host
 from ..earth.layers import Column
 from ..earth.reflectors import Reflectors
 from ..earth.station_depths import StationDepths, SurveyModel
@@ -25,6 +27,7 @@ from ..survey.flow import Flow
 from ..survey.grid.bins import Grid
 from ..survey.pieces import Piece, Step
 from ..survey.steps.conditioning import Conditioner, Corners, Mute
+from ..survey.steps.processing import ProcessingRequest
 from ..survey.survey import Survey, flow_of
 
 TOLERANCE = 2e-3
@@ -78,6 +81,35 @@ def _migration(survey_model: SurveyModel, *, keep: bool) -> Callable[[Backend], 
     return run
 
 
+def _on(backend: Backend, flow: Flow) -> Piece:
+    return replace(next(flow.pieces(len(flow))), job_processor=backend.processor)
+
+
+def _processing(**steps: Any) -> Callable[[Backend], np.ndarray]:
+    """Of one shot, with a slow wave that fades with offset."""
+
+    def run(backend: Backend) -> np.ndarray:
+        offsets = 20.0 + 5 * np.arange(12)
+        late = 0.004 * np.arange(100) - offsets[:, None] / 300
+        data = np.random.default_rng(0).normal(0, 0.2, late.shape) + np.cos(80 * late) * np.exp(-((late / 0.05) ** 2))
+        flow = ProcessingRequest(**steps).applied(flow_of(Survey(data, np.zeros(12), offsets, dt=0.004)))
+        return _on(backend, flow).decoded()
+
+    return run
+
+
+def _sum_of_components(backend: Backend) -> np.ndarray:
+    one, other = (_on(backend, _flow(*steps)).samples() for steps in ((), (_AsIbm(),)))
+    weights = np.random.default_rng(0).normal(size=(len(one.row_numbers), 2)).astype(np.float32)
+    return to_host(backend.processor.combined(one, other, weights))
+
+
+class _Wavelet(NamedTuple):
+    times: np.ndarray
+    amplitudes: np.ndarray
+
+
+_TIMES = np.linspace(0, 0.1, 51)
 _RULES = CcpRules(_LAYERS)
 _CONDITIONING = Conditioner(
     150, 0.004, 1e9, Corners(4, 12, 30, 50), gain_power=1.5, agc=0.2, mute=Mute((0, 400), (0.02, 0.2))
@@ -90,6 +122,12 @@ _CHECKS = {
     "stack with overlapping bins": _stack(replace(_RULES, footprint=BinShape(bin_width=55))),
     "stack from hills, over shale": _stack(CcpRules(_HILLS)),
     "stack with filter, gain, AGC and mute": _stack(_RULES, _CONDITIONING),
+    "resampling and zero phase": _processing(
+        resample=0.005, signature=_Wavelet(_TIMES, np.sin(150 * _TIMES) * np.exp(-50 * _TIMES))
+    ),
+    "deconvolution": _processing(decon=(0.012, 0.04)),
+    "f-k filter": _processing(fk=(500, 1000)),
+    "P-Z sum": _sum_of_components,
     "ray tracing": _rays,
     "CCSP gathers": _migration(_LAYERS, keep=True),
     "migration, one layer": _migration(_ONE_LAYER, keep=False),

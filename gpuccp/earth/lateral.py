@@ -77,10 +77,6 @@ class ColumnSet:
                 )
         return delays
 
-    def reversed(self) -> "ColumnSet":
-        """The same earth for S down and P up."""
-        return self.with_each(Column.reversed)
-
     def with_each(self, change: Callable[[Column], Column]) -> "ColumnSet":
         return replace(self, columns=tuple(map(change, self.columns)))
 

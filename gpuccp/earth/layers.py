@@ -149,6 +149,14 @@ class Column:
             )
         return replace(self, vp=self.vs, vs=self.vp)
 
+    def as_p_p(self) -> "Column":
+        """The same earth for P down and P up. Its water stays, to say where the seabed and the datum are."""
+        return replace(self, vs=np.where(self.vs > 0, self.vp, 0))
+
+    @cached_property
+    def is_p_p(self) -> bool:
+        return np.array_equal(self.vp[self.water_layers :], self.vs[self.water_layers :])
+
     def __str__(self) -> str:
         names, values = "top/Vp/Vs", [self.depth, self.vp, self.vs]
         if self.thomsen is not None:
@@ -188,8 +196,11 @@ class Column:
     @cached_property
     def up(self) -> RayLeg:
         """No S wave enters water: for a receiver within it, the first solid layer goes on upward."""
-        solids = np.maximum(np.arange(len(self.depth)), self.water_layers)
-        return self._leg(self.vs, solids, self.seabed if self.receiver_depth is None else self.receiver_depth)
+        layers = np.arange(len(self.depth))
+        station = self.seabed if self.receiver_depth is None else self.receiver_depth
+        if self.is_p_p:
+            return self._leg(self.vp, layers, station)
+        return self._leg(self.vs, np.maximum(layers, self.water_layers), station)
 
     def _leg(self, velocities: np.ndarray, layers: np.ndarray, station: float) -> RayLeg:
         velocity = velocities[layers]

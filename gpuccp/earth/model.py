@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..defaults import Domain
+from .. import defaults
+from ..defaults import Domain, Wave
 from ..errors import GpuccpError, require_choice, wrong_type
 from ..io.output import PathLike
 from ..io.tables.table import is_text
@@ -28,26 +29,32 @@ _HEAD_BYTES = 1 << 16
 
 
 def read_earth(
-    path: Path, numbering: Numbering | None, vs: Path | None, domain: Domain | None
+    path: Path, numbering: Numbering | None, vs: Path | None, domain: Domain | None, wave: Wave
 ) -> "Earth | GriddedEarth":
-    """From a table, a log, or two volumes. ``path`` may name both volumes, with a comma between."""
+    """From a table, a log, or two volumes. ``path`` may name both volumes, with a comma between.
+
+    For a P-P wave there need be no Vs.
+    """
+    require_choice("wave", wave, Wave)
     if vs is None and str(path).count(",") == 1 and not path.exists():
         path, vs = (Path(name.strip()) for name in str(path).split(","))
     if domain is not None:
         require_choice("domain", domain, Domain)
-    if vs is not None:
+    is_volume = vs is not None or (path.suffix.lower() in _SEGY_SUFFIXES and read_head(path, 1) and not is_text(path))
+    if vs is not None or (is_volume and wave == "pp"):
         from .gridded import GriddedEarth
         from .readers.volumes import VolumePair
 
         return GriddedEarth(VolumePair(path, vs, numbering, domain))
-    if path.suffix.lower() in _SEGY_SUFFIXES and read_head(path, 1) and not is_text(path):
+    if is_volume:
         raise GpuccpError(
             f"{path}: is SEG-Y, not a text table. Volumes of velocity come in pairs: name both, as in "
             "`VelocityModel.read(vp_path, vs_path)`."
         )
     if domain is not None:
         raise GpuccpError(f"{path}: only SEG-Y volumes need their domain stated. Leave out the model's `domain`.")
-    earth = _earth_from_log(path) if _is_log(path) else _earth_from_table(path, numbering)
+    needs_vs = wave != "pp"
+    earth = _earth_from_log(path, needs_vs) if _is_log(path) else _earth_from_table(path, numbering, needs_vs)
     return replace(earth, paths=(path.absolute(),))
 
 
@@ -60,15 +67,15 @@ def _is_log(path: Path) -> bool:
     return is_las(path)
 
 
-def _earth_from_log(path: Path) -> Earth:
+def _earth_from_log(path: Path, needs_vs: bool) -> Earth:
     from ..io.las import read_log
     from .readers.well_log import column_from_log
 
-    return column_from_log(read_log(path))
+    return column_from_log(read_log(path, needs_vs=needs_vs))
 
 
-def _earth_from_table(path: Path, numbering: Numbering | None) -> Earth:
-    by_place = read_velocity_table(path, numbering)
+def _earth_from_table(path: Path, numbering: Numbering | None, needs_vs: bool) -> Earth:
+    by_place = read_velocity_table(path, numbering, needs_vs=needs_vs)
     columns = tuple(by_place.values())
     return columns[0] if len(columns) == 1 else ColumnSet(np.array(list(by_place), dtype=float), columns)
 
@@ -76,8 +83,7 @@ def _earth_from_table(path: Path, numbering: Numbering | None) -> Earth:
 class VelocityModel(Wrapper["Earth | GriddedEarth"]):
     """Flat layers. The last one goes on for ever, and those at the top with a Vs of 0 are water.
 
-    Vs may equal or exceed Vp: "Vp" is the velocity of the way down and "Vs" of the way up, so
-    equal ones image P-P data, and swapped ones S-P data.
+    One model serves every ``wave``. For P-P alone, Vs may be given equal to Vp.
 
     Parameters
     ----------
@@ -165,6 +171,7 @@ class VelocityModel(Wrapper["Earth | GriddedEarth"]):
         *,
         like: NumberedGrid | HasGrid | None = None,
         domain: Domain | None = None,
+        wave: Wave = defaults.WAVE,
     ) -> "VelocityModel":
         """Read a table, a LAS log, or a pair of SEG-Y volumes of interval velocity.
 
@@ -182,9 +189,11 @@ class VelocityModel(Wrapper["Earth | GriddedEarth"]):
             A :class:`Grid`, or a :class:`Volume`, on which to find places given as ``inline,crossline`` or ``cdp``.
         domain
             The volumes' vertical axis: "depth", or "ps" or "pp" time. Default: depth, unless a text header says time.
+        wave
+            That which the model is for. With ``"pp"`` there need be no Vs, and it is then set equal to Vp.
         """
         vs_path = None if vs is None else Path(vs)
-        return wrapped(cls, read_earth(Path(path), Numbering.of(like), vs_path, domain))
+        return wrapped(cls, read_earth(Path(path), Numbering.of(like), vs_path, domain, wave))
 
     @classmethod
     def from_places(cls, models: Mapping[tuple[float, float], "VelocityModel"]) -> "VelocityModel":
@@ -305,17 +314,23 @@ def migration_velocity(average: ArrayLike, rms: ArrayLike, depth: ArrayLike, dis
 ModelLike = VelocityModel | PathLike
 
 
-def as_model(model: ModelLike) -> VelocityModel:
+def as_model(model: ModelLike, wave: Wave = defaults.WAVE) -> VelocityModel:
     if isinstance(model, str | os.PathLike):
-        model = VelocityModel.read(model)
+        model = VelocityModel.read(model, wave=wave)
     if not isinstance(model, VelocityModel):
         raise wrong_type("model", "a VelocityModel or the path of a velocity table", model)
     return model
 
 
-def as_earth(model: ModelLike) -> Earth:
-    return earth_of(as_model(model))
+def as_earth(model: ModelLike, wave: Wave = defaults.WAVE) -> Earth:
+    """Its "Vp" is the velocity of this wave's way down, and its "Vs" that of the way up."""
+    require_choice("wave", wave, Wave)
+    earth = earth_of(as_model(model, wave))
+    if wave == "ps":
+        return earth
+    return earth.with_each(Column.as_p_p if wave == "pp" else Column.reversed)
 
 
-def as_earth_if_any(model: ModelLike | None) -> Earth | None:
-    return None if model is None else as_earth(model)
+def as_earth_if_any(model: ModelLike | None, wave: Wave = defaults.WAVE) -> Earth | None:
+    require_choice("wave", wave, Wave)
+    return None if model is None else as_earth(model, wave)

@@ -18,6 +18,7 @@ from ..compute.threads import cores
 from ..defaults import BackendName
 from ..earth.rays import trace_to_levels
 from ..errors import GpuccpError, warn
+from ..survey.pieces import TraceProcessor
 
 #: Of a driver's or compiler's message, which can run to pages.
 _MOST_QUOTED_CHARACTERS = 300
@@ -70,6 +71,9 @@ class Backend(Protocol):
     step_work: float  # traces x points x samples of migration between two chances to save a checkpoint
     held_bytes: int  # of filtered traces that a migration holds at most
     held_expansion: int  # host memory that they take while they are worked on, over their size
+
+    @property
+    def processor(self) -> TraceProcessor: ...
 
     def trace_rays(self, layers: np.ndarray, levels: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Conversion fractions and moveout in seconds, each of shape (offsets, levels)."""

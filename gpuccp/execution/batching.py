@@ -142,7 +142,7 @@ class BatchFeed(Feed):
         self, plan: BatchedPlan, job: Job, backend: Backend, window: Window, after_each: AfterEach | None
     ) -> None:
         like = job.pieces[0]
-        self._room = plan.batch_traces(like.part.samples, backend, job.budget)
+        self._room = plan.batch_traces(like.axis.samples, backend, job.budget)
         most = piece_traces(like, backend, job.budget.piece_beside_batch, self._room)
         super().__init__(job, backend, window, after_each, most)
         self._migrator = plan.migrator(backend, window)

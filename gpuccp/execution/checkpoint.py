@@ -17,7 +17,7 @@ from ..io.output import PathLike
 from ..wording import listing
 from .job_folder import JobFolder, differences
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 _STATE_KEYS = {"fingerprint", "schedule", "backends", "finished", "done", "layers"}  # that every format has
 _BLOCK_VALUES = 1 << 18  # copied at once
 

@@ -38,6 +38,7 @@ class Feed(ABC):
         self._job, self._window, self._after_each = job, window, after_each
         self._partial = TaskResult(window, backend.description)
         self._most = most
+        self._processor = backend.processor
 
     @abstractmethod
     def run(self, units: Sequence[Unit], finish: bool) -> TaskResult: ...
@@ -72,13 +73,13 @@ class Feed(ABC):
             done += len(part)
 
     def _samples_of(self, wanted: WantedTraces) -> Samples:
-        samples = wanted.traces.samples()
+        samples = replace(wanted.traces, job_processor=self._processor).samples()
         require_current_device(self._job.name, samples.words)
         return replace(samples, largest=self._job.largest_sample)
 
     def _note_statuses(self, wanted: WantedTraces, outcomes: np.ndarray) -> None:
         piece = self._job.pieces[wanted.number]
-        found = trace_statuses(outcomes, piece.part.samples)
+        found = trace_statuses(outcomes, piece.axis.samples)
         piece.require_unchanged()
         bad = wanted.rows[found & TraceStatus.BAD > 0]
         if len(bad) and not self._job.skip_bad:

@@ -100,6 +100,11 @@ class Machine:
         return self.checkpoint is not None and began_in(self.checkpoint) == 1
 
     @property
+    def resumes_untapered(self) -> bool:
+        """A migration from before format 3 did not fade out the ends of its records, and finishes so."""
+        return began_in(self.checkpoint) in (1, 2)
+
+    @property
     def process_bytes(self) -> int:
         """The most that each process on this machine may take."""
         if self.memory is not None:

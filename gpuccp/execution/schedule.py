@@ -48,7 +48,7 @@ def beside_steps(name: str, steps: Sequence[Step], budget: Budget) -> Budget:
 
 def piece_traces(like: Piece, backend: Backend | None, room: float, most: int = _MOST_TRACES) -> int:
     """How many traces to read at a time, in so many bytes of the host's. With no back end, it is a worker's."""
-    trace = FLOAT_BYTES * like.part.samples
+    trace = FLOAT_BYTES * max(like.part.samples, like.axis.samples)
     for_steps = trace * sum(step.copies for step in like.steps)
     if backend is None:
         preferred, expansion = float(_REMOTE_PIECE), 1

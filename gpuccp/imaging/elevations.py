@@ -7,7 +7,7 @@ import numpy as np
 
 from ..earth.blocking import ANGLE, MOST_LAYERS, PLACE_BOUND, TIME_BOUND, blocked
 from ..earth.lateral import ColumnSet, Earth, require_near
-from ..earth.layers import Column
+from ..earth.layers import Column, could_be_water
 from ..earth.station_depths import StationDepths, SurveyModel
 from ..errors import GpuccpError, warn
 from ..io.units import LENGTH
@@ -44,7 +44,7 @@ def survey_model_of(positions: Positions, earth: Earth, end: float, *, block: bo
         if seabeds.high > 0:
             notes["stations"] = f"sources at the surface, receivers on the model's seabed, {seabeds} m down"
     else:
-        check_elevations(whole, seabeds, datum)
+        check_elevations(whole, earth.middle, seabeds, datum)
         geometry = whole.geometry
         sources, receivers = (Range(datum - high, datum - low) for low, high in geometry.elevations)
         require_within_record(whole, earth.middle, datum, end)
@@ -138,7 +138,7 @@ def warn_of_unused_elevations(positions: Positions, seabeds: Range) -> None:
         warn(f"{stated}. All are taken to be at depth 0. {use_them}, unless statics have allowed for them.")
 
 
-def check_elevations(positions: Positions, seabeds: Range, datum: float) -> None:
+def check_elevations(positions: Positions, column: Column, seabeds: Range, datum: float) -> None:
     """For a survey whose elevations are in use."""
     geometry = positions.geometry
     sources, receivers = geometry.elevations
@@ -155,8 +155,12 @@ def check_elevations(positions: Positions, seabeds: Range, datum: float) -> None
             f"{trace}, in a survey {2 * geometry.radius:,.0f} m across. Are the elevations in other units than the "
             f"coordinates? {_UNITS_REMEDY}"
         )
+    depths = Range(datum - receivers.high, datum - receivers.low)
+    is_above_seabed = seabeds.high == 0 or depths.high < seabeds.low / 2
+    if column.is_p_p and could_be_water(column.vp[0]) and depths.low > 0 and is_above_seabed:
+        return  # P waves reach a receiver anywhere in the water, as a streamer's are
     if seabeds.high > 0:
-        _check_against_seabed(positions, seabeds, Range(datum - receivers.high, datum - receivers.low))
+        _check_against_seabed(positions, seabeds, depths)
     elif not any((*sources, *receivers)):
         warn(f"{positions.name}: its elevations are all zero. Check `elevations`.")
     elif abs(sources.middle - receivers.middle) > _NOTICEABLE and not (any(sources) and any(receivers)):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import defaults
 from ..compute.arrays import namespace
-from ..defaults import Binning, GatherKind, Polarity, Rays
+from ..defaults import Binning, GatherKind, Polarity, Rays, Wave
 from ..doctor.gpu_trial import checked_machine
 from ..earth.model import ModelLike, as_earth
 from ..errors import GpuccpError, require_choice
@@ -33,6 +33,7 @@ from .time_axis import TimeAxis
 from .time_migration.image_points import ImagePoints
 from .time_migration.plan import CcspPlan
 from .time_migration.rules import CcspRules, require_in_scale
+from .waves import binning_ratio, wave_notes, with_sea_level
 from .writing import Preview, show_preview, write_gathers
 
 
@@ -91,6 +92,7 @@ def gathers(
     survey: SurveyLike,
     model: ModelLike,
     *,
+    wave: Wave = defaults.WAVE,
     kind: GatherKind = defaults.GATHER_KIND,
     at: At | None = None,
     bin: ArrayLike | None = None,
@@ -143,7 +145,7 @@ def gathers(
         For CCP gathers, as for :func:`stack`.
     flatten
         Correct CCP gathers for moveout, with the stretch mute.
-    polarity
+    wave, polarity
         As for :func:`stack`.
     """
     require_choice("kind", kind, GatherKind)
@@ -155,7 +157,8 @@ def gathers(
         )
     if at is not None and any(value is not None for value in (origin, like)):
         raise GpuccpError("Give places with `at`, or a grid, but not both.")
-    flow, earth, runner = as_flow(survey), as_earth(model), checked_machine(**machine)
+    flow, earth, runner = as_flow(survey), as_earth(model, wave), checked_machine(**machine)
+    flow, ratio = with_sea_level(flow, earth, wave), binning_ratio(ratio, wave, earth)
     survey_model = survey_model_for(flow, earth, block=not runner.resumes_format_1)
     stacking = CcpRules(survey_model, binning, ratio, stretch_mute=stretch_mute, polarity=polarity)
     migration = CcspRules(
@@ -193,9 +196,8 @@ def gathers(
         grids = [grid] if at is None else [bin_at(grid, position) for position in positions]
         data, report = ccp_gathers(flow, stacking, grids, classes, runner)
         offsets, notes = classes.offsets, stacking.notes(preview.axis.times) | classes.notes
-    made = Provenance.of(
-        f"{kind.upper()} gathers", flow, survey_model, notes | request.notes, request.paths, runner.checkpoint, units
-    )
+    notes = wave_notes(wave) | notes | request.notes
+    made = Provenance.of(f"{kind.upper()} gathers", flow, survey_model, notes, request.paths, runner.checkpoint, units)
     return Gathers(data, offsets, positions, points.grid, flow.dt, flow.delay, report, made, grid.azimuth)
 
 

@@ -1,5 +1,6 @@
 """Reading a stacked SEG-Y file as an image."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ _STANDARD_LINES: LineBytes = (TraceField.INLINE_3D, TraceField.CROSSLINE_3D)
 _TIME_SCALARS = (-10000, -1000, -100, -10, 10, 100)
 _TRACES_JUDGED = 200
 _NO_TRACE = -1
+_DATUM_NOTES = re.compile(r"\d (datum|stations): (elevation \S+ m|sources at the surface)")
 
 
 class StackedFile(NamedTuple):
@@ -47,6 +49,7 @@ class StackedFile(NamedTuple):
     file: TraceFile
     domain: Domain
     is_ours: bool
+    notes: dict[str, str]  # those of gpuccp's own that say where its datum is
 
     @classmethod
     def open(cls, path: Path, domain: Domain) -> "StackedFile":
@@ -55,7 +58,9 @@ class StackedFile(NamedTuple):
         for stated, name in DOMAIN_NAMES.items():
             if stated != domain and f"{AXIS_NOTE}: {name.lower()}" in opened.text:
                 raise wrong_domain(str(path), stated, domain)
-        return cls(opened.file, domain, "gpuccp seg-y layout" in opened.text)
+        is_ours = "gpuccp seg-y layout" in opened.text
+        notes = {name: text.strip() for name, text in _DATUM_NOTES.findall(opened.text)} if is_ours else {}
+        return cls(opened.file, domain, is_ours, notes)
 
     @property
     def has_coordinates(self) -> bool:
@@ -103,7 +108,8 @@ class StackedFile(NamedTuple):
         report = Report("numpy", int(np.count_nonzero(fold)))
         if file.traces > report.traces_used:
             report.traces_skipped["dead, all zeros or off the grid"] = file.traces - report.traces_used
-        origin = Provenance("stack", {"input": str(file.path)}, (file.path.absolute(),), units=OutputUnits(like.units))
+        notes = {"input": str(file.path)} | self.notes
+        origin = Provenance("stack", notes, (file.path.absolute(),), units=OutputUnits(like.units))
         return volume_on(axis, data, np.broadcast_to(fold.reshape(*grid.shape, 1), data.shape), grid, report, origin)
 
     def _trace_in_each_bin(self, words: np.ndarray, grid: Grid) -> np.ndarray:

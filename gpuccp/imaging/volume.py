@@ -190,6 +190,13 @@ def volume_on(axis: VerticalAxis, data: Any, fold: Any, grid: Grid, report: Repo
     )
 
 
+def as_recorded(axis: VerticalAxis, data: Any, fold: Any, grid: Grid, report: Report, origin: Provenance) -> Volume:
+    """As :func:`volume_on`, but P-S time goes without saying."""
+    if axis.domain == "ps":
+        return Volume(data, fold, grid, axis.step, axis.start, report, origin)
+    return volume_on(axis, data, fold, grid, report, origin)
+
+
 def provenance_of(image: Volume) -> Provenance:
     """For results that are made from an image, and must spare its inputs too."""
     return vars(image)["_origin"]

@@ -57,17 +57,20 @@ def is_las(path: Path) -> bool:
     return _FIRST_SECTION.search(head) is not None
 
 
-def read_log(path: Path) -> Log:
+def read_log(path: Path, *, needs_vs: bool = True) -> Log:
+    """Where Vs is neither needed nor there, Vp stands for it."""
     las = _parsed(path)
     index_unit = _index_unit(path, las)
     depth, is_vertical = _depths(path, las, index_unit)
     thomsen = {name: _fullest(path, las, names) for name, names in _THOMSEN_CURVES.items()}
+    vp = _velocity(path, las, _P_CURVES, "P-wave")
+    has_vs = needs_vs or _fullest(path, las, _S_CURVES) is not None
     return Log(
         path,
         depth,
         is_vertical,
-        vp=_velocity(path, las, _P_CURVES, "P-wave"),
-        vs=_velocity(path, las, _S_CURVES, "shear"),
+        vp=vp,
+        vs=_velocity(path, las, _S_CURVES, "shear") if has_vs else vp,
         thomsen={name: Curve(_name(item), _numbers(path, item)) for name, item in thomsen.items() if item is not None},
         rig_floor=_header_length(las, _GROUND if _is_measured_from_ground(las) else _RIG_FLOOR, index_unit),
         ground=_header_length(las, _GROUND, index_unit),

@@ -14,7 +14,8 @@ from .units import Units
 FileFormat = Literal["segy", "su"]
 Endian = Literal["big", "little"]
 SampleFormat = Literal["ibm", "ieee", "float64", "int32", "int24", "int16", "int8"]
-Component = Literal["radial", "transverse", "inline", "crossline", "vertical", "rotated-vertical", "pressure"]
+_Recorded = Literal["radial", "transverse", "inline", "crossline", "vertical", "rotated-vertical", "pressure"]
+Component = Literal[_Recorded, "upgoing"]
 _ORDINARY = 1e6  # no delay in seconds, scalar or azimuth is larger
 #: What else people call the components.
 _OTHER_NAMES = {
@@ -115,7 +116,7 @@ class ReadOptions:
 
 
 def _require_order(names: tuple[str, ...]) -> None:
-    known = get_args(Component)
+    known = get_args(_Recorded)
     if not names or len(set(names)) < len(names) or not set(names) <= set(known):
         raise GpuccpError(
             f"component_order must name each component once, from {', '.join(known)}; not {','.join(names)!r}."

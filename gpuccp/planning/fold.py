@@ -25,6 +25,7 @@ from ..imaging.ccp.bin_sharing import BinShape, ShareRadius, footprint_in_scale
 from ..imaging.ccp.rules import CcpRules
 from ..imaging.elevations import survey_model_of
 from ..imaging.provenance import Provenance
+from ..imaging.waves import WAVE_NAMES, binning_ratio
 from ..io.scratch import scratch_folder
 from ..io.units import Units
 from ..signal.interpolation import time_function
@@ -195,29 +196,29 @@ def fold(
     ratio
         Vp/Vs, as for :func:`stack`.
     wave
-        ``"sp"`` is S down and P up.
+        As for :func:`stack`.
     max_offset
         Leave out longer offsets, in metres.
     bin, origin, azimuth, like, like_bytes, output_units, share_radius, share_by, receiver_interval, bin_width
         As for :func:`stack`.
     """
-    positions, earth, runner = as_positions(survey), as_earth_if_any(model), Machine(**machine)
+    positions, earth, runner = as_positions(survey), as_earth_if_any(model, wave), Machine(**machine)
     if binning is None:
         binning = "asymptotic" if times is None or earth is None else "exact"
     require_choice("binning", binning, FoldBinning)
-    require_choice("wave", wave, Wave)
     if max_offset is not None:
         require_positive("max_offset", max_offset)
     if binning == "midpoint":
         ratio = 1.0
+    elif wave == "pp":
+        ratio = binning_ratio(ratio, wave, None if times is None else earth)
     elif earth is None and ratio is None:
         raise GpuccpError('Conversion points need Vp/Vs. Give `ratio`, or velocities; or use `binning="midpoint"`.')
     if times is None and _changes_with_time(binning, earth, ratio, share_radius):
         raise GpuccpError("Under these settings the fold changes with time. Give `times`.")
     t0 = _as_times(times)
-    if wave == "sp":
-        earth = None if earth is None else earth.reversed()
-        ratio = None if ratio is None else _inverse(ratio, t0)
+    if wave == "sp" and ratio is not None:
+        ratio = _inverse(ratio, t0)
 
     footprint = footprint_in_scale(BinShape(share_radius, share_by, receiver_interval, bin_width)).fitted(positions)
     survey_model = None if earth is None else _survey_model(positions, earth, t0, binning)
@@ -278,7 +279,7 @@ def _inverse(ratio: ArrayLike, t0: np.ndarray) -> np.ndarray:
 
 
 def _notes(rules: CcpRules, t0: np.ndarray, binning: FoldBinning, wave: Wave) -> dict[str, str]:
-    notes = {"wave": "P-S" if wave == "ps" else "S-P", **rules.notes(t0)}
+    notes = {"wave": WAVE_NAMES[wave], **rules.notes(t0)}
     del notes["moveout"], notes["polarity"]
     if binning == "midpoint":
         notes["binning"] = binning

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 
+from .. import defaults
+from ..defaults import Wave
 from ..earth.lateral import Earth
 from ..earth.model import ModelLike, as_earth
-from ..errors import GpuccpError, require_lengths, require_positive, require_ratio
+from ..errors import GpuccpError, require_choice, require_lengths, require_positive, require_ratio
 from ..imaging.elevations import survey_model_of
+from ..imaging.waves import binning_ratio
 from ..io.output import PathLike, staged
 from ..survey.geometry.layout import Layout, layout_for
 from ..survey.geometry.positions import Positions
@@ -174,6 +177,7 @@ def tiles(
     model: ModelLike | None = None,
     *,
     ratio: float | None = None,
+    wave: Wave = defaults.WAVE,
     shot_line_interval: float | None = None,
     receiver_line_interval: float | None = None,
     receiver_azimuth: float | None = None,
@@ -190,14 +194,18 @@ def tiles(
         A survey, of which only the positions are used, or a layout; or the files of either.
     model, ratio
         Vp/Vs is ``ratio``, or else the model's down to a depth of the longest offset.
+    wave
+        As for :func:`stack`.
     shot_line_interval, receiver_line_interval, receiver_azimuth, shot_azimuth
         As for :class:`Tiling`. What is not given is found from the stations.
     """
     positions = as_positions(survey)
+    require_choice("wave", wave, Wave)
+    ratio = binning_ratio(ratio, wave, None)
     if ratio is None:
         if model is None:
             raise GpuccpError("Tiles need Vp/Vs. Give `ratio`, or velocities.")
-        ratio = _ratio_at_depth(positions, as_earth(model), positions.geometry.offsets.high)
+        ratio = _ratio_at_depth(positions, as_earth(model, wave), positions.geometry.offsets.high)
     return fit_tiling(positions, ratio, shot_line_interval, receiver_line_interval, receiver_azimuth, shot_azimuth)
 
 

@@ -69,8 +69,8 @@ def _draw_gather(axes: Axes, gather: Piece) -> None:
     data = gather.decoded().astype(float)
     data[~np.isfinite(data)] = 0
     data /= np.sqrt((data**2).mean(axis=1, keepdims=True)) + 1e-300
-    times = gather.headers()["delay"][0] + gather.part.dt * np.arange(gather.part.samples)
-    extent = (0.5, len(gather) + 0.5, *time_extent(times, gather.part.dt))
+    times = gather.headers()["delay"][0] + gather.axis.dt * np.arange(gather.axis.samples)
+    extent = (0.5, len(gather) + 0.5, *time_extent(times, gather.axis.dt))
     axes.imshow(data.T, extent=extent, aspect="auto", **amplitude_style(data))
     title = f"from trace {gather.numbers[0] + 1}, each scaled alike"
     axes.set(xlabel="trace of the gather", ylabel="time (s)", title=title)

@@ -1,5 +1,6 @@
-"""Reading traces at uneven positions, without aliasing. The traces may be on the host or on a GPU."""
+"""Reading traces between their samples, without aliasing. The traces may be on the host or on a GPU."""
 
+import math
 from functools import cache
 from typing import Any
 
@@ -13,6 +14,8 @@ _KAISER_BETA = 5.2
 _STOP_EDGE = 1.2
 _TABLE_STEPS = 2048  # in a sample
 _UNSQUEEZED = 1.001
+# Evenly spaced outputs share their taps among all traces, and so can afford a longer one.
+_EVEN_HALF_LENGTH, _EVEN_KAISER_BETA, _EVEN_CUT_OFF = 20, 6.0, 0.9
 
 
 @cache
@@ -73,3 +76,24 @@ def resampled_with_fold(data: Any, fold: Any, positions: np.ndarray) -> tuple[An
     data, fold = resampled(data, positions), nearest_samples(fold, positions)
     data *= fold.astype(bool)
     return data, fold
+
+
+def resampling_taps(samples: int, spacing: float, outputs: int) -> tuple[np.ndarray, np.ndarray]:
+    """For outputs that are ``spacing`` samples apart: each one's first input, and (outputs, taps) from there on.
+
+    The filter is a Kaiser-windowed sinc. It is flat to 0.8 of the lower Nyquist frequency, and 60 dB down from that
+    frequency on. Beyond its ends, a trace is taken to hold its first and last values.
+    """
+    width = max(spacing, 1.0)
+    reach = math.ceil(_EVEN_HALF_LENGTH * width)
+    positions = spacing * np.arange(outputs)
+    inputs = np.floor(positions).astype(int)[:, None] + np.arange(1 - reach, reach + 1)
+    distances = (inputs - positions[:, None]) / width
+    window = np.i0(_EVEN_KAISER_BETA * np.sqrt(np.maximum(1 - (distances / _EVEN_HALF_LENGTH) ** 2, 0)))
+    weights = np.sinc(_EVEN_CUT_OFF * distances) * window * (np.abs(distances) < _EVEN_HALF_LENGTH)
+
+    count = min(2 * reach, samples)
+    firsts = np.clip(inputs[:, 0], 0, samples - count)
+    places = np.clip(inputs, 0, samples - 1) - firsts[:, None] + count * np.arange(outputs)[:, None]
+    taps = np.bincount(places.ravel(), weights.ravel(), outputs * count).reshape(outputs, count)
+    return firsts, taps / taps.sum(axis=1, keepdims=True)

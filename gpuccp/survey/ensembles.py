@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from kernels_cuda.records import FLOAT_BYTES, Samples
 
-from ..compute.arrays import namespace
+from ..compute.arrays import joined, namespace, to_host
 from ..errors import require_choice
 from ..io.disk_sort import Packed, entries, sorted_batches
 from ..io.headers import is_live
@@ -58,9 +58,9 @@ class Ensembles:
         """As receivers' gathers are in a file of shots."""
         return self._runs > _FEW_RUNS * len(self.stations) + len(self.flow) / HEADER_CHUNK
 
-    def places(self, station: int) -> np.ndarray:
-        """Those of its traces in the survey, in the order of the files."""
-        return self._places.at(np.arange(self._ends[station] - self.fold[station], self._ends[station]))
+    def places(self, station: int, stations: int = 1) -> np.ndarray:
+        """Those of its traces in the survey, in the order of the files; and then those of any next ``stations``."""
+        return self._places.at(np.arange(self._ends[station] - self.fold[station], self._ends[station + stations - 1]))
 
     def __iter__(self) -> Iterator[Flow]:
         for station, (x, y) in enumerate(self.stations.positions):
@@ -78,25 +78,40 @@ def _numbered(batches: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
 
 
 class _ProcessedGathers:
-    """Keeps the last gather. With ``keeps_all`` it keeps every one in scratch space, so none is processed twice."""
+    """Keeps the last batch. With ``keeps_all`` it keeps every gather in scratch space, so none is processed twice."""
 
     def __init__(self, samples: int, *, keeps_all: bool) -> None:
         row = np.dtype((np.float32, (samples,)))
         self._all = ScratchArray(row, "the processed gathers", _KEPT_IN_MEMORY // row.itemsize) if keeps_all else None
         self._first_rows: dict[int, int] = {}
-        self._last: dict[int, Any] = {}
+        self._batch: Any = None
+        self._rows_in_batch: dict[int, np.ndarray] = {}
 
-    def traces(self, station: int, rows: np.ndarray, process: Callable[[], Any]) -> Any:
+    def __contains__(self, station: int) -> bool:
+        return station in self._first_rows or station in self._rows_in_batch
+
+    def add(self, batch: Any, rows: dict[int, np.ndarray]) -> None:
+        """``rows`` are those of each station's gather."""
         if self._all is None:
-            if station not in self._last:
-                self._last = {station: process()}
-            gather = self._last[station]
-            return gather[namespace(gather).asarray(rows)]
-        if station not in self._first_rows:
-            first_row = len(self._all)
-            self._all.append(process())
-            self._first_rows[station] = first_row
-        return self._all.take(self._first_rows[station] + rows)
+            self._batch, self._rows_in_batch = batch, rows
+            return
+        batch = to_host(batch)
+        for station, own in rows.items():
+            self._first_rows[station] = len(self._all)
+            self._all.append(batch[own])
+
+    def traces(self, wanted: dict[int, np.ndarray]) -> Any:
+        """These rows of each station's gather, one after another."""
+        if self._all is not None:
+            return self._all.take(np.concatenate([self._first_rows[station] + own for station, own in wanted.items()]))
+        return _rows_of(self._batch, np.concatenate([self._rows_in_batch[one][own] for one, own in wanted.items()]))
+
+
+def _rows_of(traces: Any, rows: np.ndarray) -> Any:
+    """Not a copy, if they are a run."""
+    if len(rows) and (np.diff(rows) == 1).all():
+        return traces[int(rows[0]) : int(rows[-1]) + 1]
+    return traces[namespace(traces).asarray(rows)]
 
 
 class GatherStep(Step, ABC):
@@ -106,20 +121,22 @@ class GatherStep(Step, ABC):
     """
 
     copies = 2
+    #: Gathers are given to it together until they are this large. With 0, each comes alone.
+    batch_bytes = 0
 
     def __init__(self, ensembles: Ensembles) -> None:
         self.ensembles = ensembles
         largest = int(ensembles.fold.max()) * ensembles.flow.samples * FLOAT_BYTES
-        self.held_bytes = _GATHER_COPIES * largest + _KEPT_IN_MEMORY
+        self.held_bytes = _GATHER_COPIES * max(largest, self.batch_bytes) + _KEPT_IN_MEMORY
         self._forget()
 
     @abstractmethod
-    def process(self, data: Any, headers: Callable[[], np.ndarray]) -> Any:
-        """From one gather's (traces, samples) of float32, which it may change, to another such array."""
+    def process(self, pieces: list[Piece]) -> Any:
+        """float32 of (traces, samples), from the pieces that hold a batch of gathers, in the order of the files."""
 
     def _forget(self) -> None:
         self._lock = threading.Lock()
-        self._processed: dict[tuple[Step, ...], _ProcessedGathers] = {}  # by the earlier steps
+        self._processed: dict[tuple[Any, ...], _ProcessedGathers] = {}  # by the back end and the earlier steps
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker keeps its own gathers."""
@@ -133,51 +150,78 @@ class GatherStep(Step, ABC):
         headers = piece.headers()
         stations = np.where(is_live(headers), self.ensembles.stations.numbers(headers[self.ensembles.kind]), NO_STATION)
         blocks, filled = [], []
-        for rows in _rows_by_station(stations):
-            with self._lock:
-                block, rows = self._processed_traces(piece, int(stations[rows[0]]), rows)
-            if len(rows):
-                blocks.append(block)
-                filled.append(rows)
-        others = np.setdiff1d(np.arange(len(piece)), np.concatenate([np.zeros(0, int), *filled]))
-        if len(others) == len(piece):
+        with self._lock:
+            processed = self._processed_like(piece)
+            for batch in self._batches(_rows_by_station(stations), processed):
+                block, rows = self._processed_traces(piece, batch, processed)
+                if len(rows):
+                    blocks.append(block)
+                    filled.append(rows)
+        is_other = np.ones(len(piece), bool)
+        is_other[np.concatenate([np.zeros(0, int), *filled])] = False
+        if is_other.all():
             return piece.samples()
+        others = np.flatnonzero(is_other)
         if len(others):
             blocks.append(piece.only(others).values())
-        xp = namespace(blocks[0])
-        return as_samples(xp.concatenate(blocks)[xp.asarray(np.argsort(np.concatenate([*filled, others])))])
+        return as_samples(_rows_of(joined(blocks), np.argsort(np.concatenate([*filled, others]))))
 
-    def _processed_traces(self, piece: Piece, station: int, rows: np.ndarray) -> tuple[Any, np.ndarray]:
-        """For those of these rows that are in the station's gather. In a tile's whole survey, some are not."""
-        flow, places = self.ensembles.flow, self.ensembles.places(station)
-        members = take(flow.numbers, places)
-        numbers = sum(part.traces for part in flow.parts[: piece.part_number]) + take(piece.numbers, rows)
-        found = np.minimum(np.searchsorted(members, numbers), len(members) - 1)
-        is_member = members[found] == numbers
+    def _batches(self, rows: dict[int, np.ndarray], processed: _ProcessedGathers) -> Iterator[dict[int, np.ndarray]]:
+        """A piece's rows by station. First come the gathers that are at hand, and then new ones, a batch at a time."""
+        at_hand = {station: own for station, own in rows.items() if station in processed}
+        if at_hand:
+            yield at_hand
+        batch: dict[int, np.ndarray] = {}
+        room = most = self.batch_bytes // (FLOAT_BYTES * self.ensembles.flow.samples)
+        for station in (station for station in rows if station not in at_hand):
+            if batch and self.ensembles.fold[station] > room:
+                yield batch
+                batch, room = {}, most
+            batch[station] = rows[station]
+            room -= self.ensembles.fold[station]
+        if batch:
+            yield batch
 
-        def process() -> Any:
-            most = _SPAN_BYTES // (FLOAT_BYTES * flow.samples)
-            pieces = [replace(one, steps=piece.steps) for one in flow.pieces_at(places, most)]
-            blocks = [one.values() for one in pieces]
-            data = namespace(blocks[0]).concatenate(blocks)
-            blocks.clear()
-            return self.process(data, lambda: np.concatenate([one.headers() for one in pieces]))
+    def _processed_traces(
+        self, piece: Piece, batch: dict[int, np.ndarray], processed: _ProcessedGathers
+    ) -> tuple[Any, np.ndarray]:
+        """For those of these rows that are in their station's gather. In a tile's whole survey, some are not."""
+        flow = self.ensembles.flow
+        places = {station: self.ensembles.places(station) for station in batch}
+        if next(iter(batch)) not in processed:
+            self._process(piece, places, processed)
+        first_number = sum(part.traces for part in flow.parts[: piece.part_number])
+        wanted, filled = {}, []
+        for station, rows in batch.items():
+            members, numbers = take(flow.numbers, places[station]), first_number + take(piece.numbers, rows)
+            found = np.minimum(np.searchsorted(members, numbers), len(members) - 1)
+            is_member = members[found] == numbers
+            wanted[station] = found[is_member]
+            filled.append(rows[is_member])
+        return processed.traces(wanted), np.concatenate(filled)
 
-        return self._after(piece.steps).traces(station, found[is_member], process), rows[is_member]
+    def _process(self, like: Piece, places: dict[int, np.ndarray], processed: _ProcessedGathers) -> None:
+        flow = self.ensembles.flow
+        own = flow.pieces_at(np.concatenate(list(places.values())), _SPAN_BYTES // (FLOAT_BYTES * flow.samples))
+        pieces = [replace(piece, steps=like.steps, job_processor=like.job_processor) for piece in own]
+        rows = np.argsort(np.concatenate([as_array(piece.places) for piece in pieces]))
+        ends = np.cumsum([len(one) for one in places.values()])
+        processed.add(self.process(pieces), dict(zip(places, np.split(rows, ends[:-1]), strict=True)))
 
-    def _after(self, steps: tuple[Step, ...]) -> _ProcessedGathers:
-        if steps not in self._processed:
+    def _processed_like(self, piece: Piece) -> _ProcessedGathers:
+        key = type(piece.job_processor), *piece.steps
+        if key not in self._processed:
             if len(self._processed) == _COMPONENTS_KEPT:
                 del self._processed[next(iter(self._processed))]
             flow = self.ensembles.flow
             keeps_all = self.ensembles.are_scattered and not flow.on_device  # a device's traces never leave it
-            self._processed[steps] = _ProcessedGathers(flow.samples, keeps_all=keeps_all)
-        return self._processed[steps]
+            self._processed[key] = _ProcessedGathers(flow.samples, keeps_all=keeps_all)
+        return self._processed[key]
 
 
-def _rows_by_station(stations: np.ndarray) -> list[np.ndarray]:
+def _rows_by_station(stations: np.ndarray) -> dict[int, np.ndarray]:
     """In the order in which they first come, so that a gather that goes on into the next piece is the last."""
     order = np.argsort(stations, kind="stable")
     order = order[stations[order] != NO_STATION]
     groups = np.split(order, np.flatnonzero(np.diff(stations[order])) + 1) if len(order) else []
-    return sorted(groups, key=lambda rows: rows[0])
+    return {int(stations[rows[0]]): rows for rows in sorted(groups, key=lambda rows: rows[0])}

@@ -20,7 +20,7 @@ from ..io.output import real_path
 from ..io.segy.reader import PrestackFile
 from .geometry.positions import HEADER_CHUNK, ChunkResult, Datum, Positions, Selector, merged_geometry
 from .geometry.summary import Chunk, Geometry
-from .pieces import Numbers, Part, Piece, Step, as_array, equal_runs, run_length, take
+from .pieces import Numbers, Part, Piece, Step, as_array, axis_after, equal_runs, run_length, take
 from .steps.selection import Selection
 
 _PROBES = 15  # traces whose peaks say what is usual
@@ -101,11 +101,11 @@ class Flow(Positions):
 
     @property
     def samples(self) -> int:
-        return self.parts[0].samples
+        return axis_after(self.parts[0], self.steps).samples
 
     @property
     def dt(self) -> float:
-        return self.parts[0].dt
+        return axis_after(self.parts[0], self.steps).dt
 
     @property
     def on_device(self) -> bool:

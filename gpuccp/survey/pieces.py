@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpu_fallback.compiled import decode
-from kernels_cuda.records import Samples, ceil_div
+from cpu_fallback.compiled import decode, host_processor
+from kernels_cuda.records import Fan, Samples, TraceFilter, ceil_div
 
 from ..compute.arrays import as_numbers, namespace, on_device, to_host
 from ..errors import GpuccpError, require_interval
@@ -142,6 +142,24 @@ def take(numbers: Numbers, rows: Numbers) -> np.ndarray:
     return numbers[as_array(rows)]
 
 
+class TraceAxis(NamedTuple):
+    samples: int
+    dt: float  # s
+
+
+class TraceProcessor(Protocol):
+    """A back end's kernels for the steps. They give float32 of (traces, values), on its device if it has one."""
+
+    def filtered(self, samples: Samples, trace_filter: TraceFilter, own: Any = None) -> Any:
+        """``own`` has a row for each trace, if the filter takes one."""
+
+    def combined(self, one: Samples, other: Samples, weights: np.ndarray) -> Any:
+        """The sums of pairs of traces, with (traces, 2) ``weights``."""
+
+    def slow_waves(self, spectra: Any, fan: Fan) -> Any:
+        """The part of each spectrum that the fan rejects."""
+
+
 class Step:
     """One thing that is done to a survey's traces, a piece at a time. Override what it changes.
 
@@ -167,6 +185,10 @@ class Step:
         """All that its samples depend on. A checkpoint is carried on only if these are the same."""
         return self.notes
 
+    def axis(self, before: TraceAxis) -> TraceAxis:
+        """That of the traces that it gives."""
+        return before
+
     def select(self, numbers: Numbers) -> Numbers:
         """Which traces go on, and in what order."""
         return numbers
@@ -179,6 +201,23 @@ class Step:
         return piece.samples()
 
 
+class ProcessingStep(Step):
+    """A step whose kernel turns a trace to NaNs if any sample is beyond its ``largest_raw_sample``."""
+
+    copies = 1
+
+    @property
+    def largest_raw_sample(self) -> float:
+        raise NotImplementedError
+
+
+def axis_after(part: Part, steps: tuple[Step, ...]) -> TraceAxis:
+    axis = TraceAxis(part.samples, part.dt)
+    for step in steps:
+        axis = step.axis(axis)
+    return axis
+
+
 @dataclass(frozen=True, eq=False)
 class Piece:
     """Some traces of one part."""
@@ -188,6 +227,7 @@ class Piece:
     numbers: Numbers  # within the part, never falling
     places: Numbers  # of the same traces in the survey
     steps: tuple[Step, ...]
+    job_processor: TraceProcessor | None = None  # that of the back end which it is bound for
 
     @classmethod
     def whole(cls, part: Part, part_number: int, steps: tuple[Step, ...]) -> "Piece":
@@ -195,6 +235,17 @@ class Piece:
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    @property
+    def axis(self) -> TraceAxis:
+        return axis_after(self.part, self.steps)
+
+    @property
+    def processor(self) -> TraceProcessor:
+        """Outside a job, it is wherever the traces are."""
+        if self.job_processor is not None:
+            return self.job_processor
+        return _device_processor() if self.part.on_device else host_processor()
 
     def only(self, rows: np.ndarray) -> "Piece":
         """The traces in these rows of it, which must rise."""
@@ -237,9 +288,7 @@ class Piece:
             return np.array(self.decoded())
         samples = self.samples()
         if samples.conditioning is not None:
-            from kernels_cuda.device import conditioned
-
-            return conditioned(samples, samples.conditioning)
+            return _device_processor().decoded(samples)
         values = samples.words.view(np.float32)
         if samples.rows is None:
             return values.astype(np.float32, order="C", copy=True)
@@ -263,6 +312,12 @@ class Piece:
         if isinstance(self.numbers, range) or np.all(np.diff(self.numbers) == 1):
             return start, stop, None
         return start, stop, self.numbers - start
+
+
+def _device_processor() -> Any:
+    from kernels_cuda.processor import CudaProcessor
+
+    return CudaProcessor()
 
 
 def run_length(count: int, most: int) -> int:

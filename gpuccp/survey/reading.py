@@ -20,12 +20,13 @@ from .components.choice import choose_component
 from .flow import Flow
 from .geometry.layout import Layout, RegularLayout
 from .geometry.positions import HEADER_CHUNK, Datum, Positions
-from .steps.conditioning import with_conditioning
+from .steps.processing import ProcessingRequest
 from .survey import Survey, flow_of, positions_of, survey_for
 
 if TYPE_CHECKING:
     from ..io.stations import StationTable
     from ..io.tables.sensors import SensorTable
+    from .steps.signature import EstimatedWavelet
 
 Files = PathLike | Iterable[PathLike]
 
@@ -112,6 +113,10 @@ def read(
     agc: float | None = None,
     mute: Sequence[Sequence[float]] | None = None,
     despike: bool = False,
+    resample: float | None = None,
+    signature: "PathLike | EstimatedWavelet | None" = None,
+    fk: Sequence[float] | None = None,
+    decon: Sequence[float] | None = None,
 ) -> Survey:
     """Open prestack SEG-Y or SU files as one survey. Only the headers are read until traces are needed.
 
@@ -144,7 +149,8 @@ def read(
         Leave out and count, instead of refusing, traces with a NaN or a sample beyond this size. By
         default it is ten million times the usual trace's peak, and from 1e9 to 1e30.
     component
-        The one to use. ``"radial"`` and ``"transverse"`` are made by rotation if need be.
+        The one to use. ``"radial"`` and ``"transverse"`` are made by rotation if need be. ``"upgoing"`` is the P-Z
+        sum of pressure and vertical traces, which may be in one file or in several.
     component_order
         The components of a file that does not label them, in the order in which they come at each
         receiver, such as ``("vertical", "inline", "crossline")``. They may be interleaved or in blocks.
@@ -172,7 +178,7 @@ def read(
     datum
         The elevation in metres at which the model's depths and the image's times start. By default it is 0
         if the model has water, and otherwise that of the highest station.
-    offsets, bandpass, gain_power, agc, mute, despike
+    offsets, bandpass, gain_power, agc, mute, despike, resample, signature, fk, decon
         As for :func:`condition`. They follow rotation and statics.
     """
     if splitting is not None and component is None:
@@ -209,10 +215,7 @@ def read(
         warn(remark)
     if splitting is not None:
         flow = _without_splitting(flow, splitting)
-    flow = with_conditioning(
-        flow, offsets=offsets, bandpass=bandpass, gain_power=gain_power, agc=agc, mute=mute, despike=despike
-    )
-    return survey_for(flow)
+    return survey_for(_request(given).applied(flow))
 
 
 def _input_paths(files: Files, crossline: Files | None, options: ReadOptions) -> tuple[list[Path], list[Path]]:
@@ -318,11 +321,16 @@ def condition(
     agc: float | None = None,
     mute: Sequence[Sequence[float]] | None = None,
     despike: bool = False,
+    resample: float | None = None,
+    signature: "PathLike | EstimatedWavelet | None" = None,
+    fk: Sequence[float] | None = None,
+    decon: Sequence[float] | None = None,
 ) -> Survey:
     """A survey whose traces are selected, filtered, gained and muted whenever they are read.
 
-    The order is ``offsets``, ``despike``, ``bandpass``, ``gain_power``, ``agc`` and ``mute``. Times are a trace's
-    own, with its delay and its static. Leading zeros stay zero, and a trace with a NaN or huge sample becomes all NaN.
+    The order is ``offsets``, ``despike``, ``resample``, ``signature``, ``fk``, ``decon``, ``bandpass``,
+    ``gain_power``, ``agc`` and ``mute``. Times are a trace's own, with its delay and its static. Leading zeros stay
+    zero, and a trace with a NaN or huge sample becomes all NaN.
 
     Parameters
     ----------
@@ -341,8 +349,20 @@ def condition(
         windows. The time is linear between the pairs, and held before the first and beyond the last.
     despike
         Skip and list wild traces and bad stations.
+    resample
+        A new sample interval, in seconds. Frequencies that it cannot hold are filtered out, and do not alias.
+    signature
+        Shape the source's wavelet to zero phase. Give the result of :func:`signature`, a table of ``time,amplitude``
+        or a SEG-Y file of one trace, at any interval. Its time 0 is the shot.
+    fk
+        Two apparent velocities in m/s. Along each shot's receiver lines, waves that are slower than the first are
+        rejected, and those that are faster than the second pass.
+    decon
+        The gap and the operator's length for surface-consistent deconvolution, in seconds. A gap of 0 spikes. The
+        operators are designed below the ``mute``, and on both horizontal components if the survey has them.
     """
-    flow = with_conditioning(
-        as_flow(survey), offsets=offsets, bandpass=bandpass, gain_power=gain_power, agc=agc, mute=mute, despike=despike
-    )
-    return survey_for(flow)
+    return survey_for(_request(locals()).applied(as_flow(survey)))
+
+
+def _request(arguments: dict[str, Any]) -> ProcessingRequest:
+    return ProcessingRequest(**{field.name: arguments[field.name] for field in fields(ProcessingRequest)})

@@ -14,10 +14,11 @@ from ..survey.geometry.positions import HEADER_CHUNK
 from ..survey.geometry.stations import Stations
 from ..survey.grid.bins import bin_positions
 from ..survey.grid.fitting import GridRequest, lattice_shift
+from ..survey.steps.processing import ProcessingRequest
 from ..survey.survey import flow_of
 from ..wording import significant
 from .judging import focusing_of
-from .request import Request
+from .request import SHAPING, Request
 from .run import Run
 
 _SAME_SEABED = 0.1  # of the water's depth: one depth in the model will do for a seabed that slopes
@@ -45,13 +46,16 @@ def choose_conditioning(run: Run) -> None:
     if elevations := elevations_for(run.request):
         run.state.reading |= elevations
         run.state.reasons["elevations"] = "The model has water, and the headers' depths agree with its seabed."
-    advice = advise(run.raw(), earth_of(run.request.start).middle)
+    shaped = ProcessingRequest(**run.keywords(*SHAPING)).applied(run.raw())
+    advice = advise(shaped, earth_of(run.request.start).middle)
     for keyword, choice in advice.choices.items():
         run.choose(keyword, choice.value, choice.reason)
     if run.request.given.get("gain_power") is not None:
         run.choose("agc", None, "It would undo the gain that was given.")
     survey = run.survey(None)  # what was given may not go with what was chosen
-    if "polarity" not in run.request.given and not advice.is_polarity_sure and flow_of(survey).geometry.spread.is_2d:
+    if run.request.wave != "ps":
+        run.choose("polarity", "radial", "A P wave has one sign on both sides of the spread.")
+    elif "polarity" not in run.request.given and not advice.is_polarity_sure and flow_of(survey).geometry.spread.is_2d:
         _choose_polarity_by_image(run)
 
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.focusing import Focusing, focusing, judging_points
-from ..earth.model import earth_of
+from ..earth.model import as_earth
 from ..errors import GpuccpWarning
 from ..execution.machine import Machine
 from ..imaging.time_migration.rules import CcspRules
+from ..imaging.waves import with_sea_level
 from ..survey.reading import condition
 from ..survey.survey import flow_of
 from .request import MIGRATION, TRACES
@@ -52,6 +53,7 @@ def focusing_of(
     if run.settings.get("agc") is None:
         survey = condition(survey, agc=_BALANCE * survey.samples * survey.dt)
     flow, migration = flow_of(survey), CcspRules(**(run.keywords(*TRACES, *MIGRATION) | rules))
+    start, earth = (as_earth(model, run.request.wave) for model in (run.request.start, run.model(picks)))
+    flow = with_sea_level(flow, start, run.request.wave)
     with warnings.catch_warnings(action="ignore", category=GpuccpWarning):  # the final images give those that apply
-        points = judging_points(flow, earth_of(run.request.start))
-        return focusing(flow, earth_of(run.model(picks)), migration, points, Machine(**run.machine))
+        return focusing(flow, earth, migration, judging_points(flow, start), Machine(**run.machine))

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .. import defaults
 from ..compute.budget import LEAST_MEMORY, PROCESS_LIBRARY_BYTES
 from ..compute.memory import in_words, parse_size
-from ..defaults import Polarity
+from ..defaults import Polarity, Wave
 from ..doctor.gpu_trial import checked_machine
-from ..earth.model import ModelLike, as_model
+from ..earth.model import ModelLike, as_earth, as_model, model_for
 from ..errors import GpuccpError, wrong_type
 from ..execution.machine import MACHINE_KEYWORDS
 from ..io.output import PathLike, as_paths
@@ -68,10 +68,15 @@ def process(
     model: ModelLike,
     output: PathLike,
     *,
+    wave: Wave = defaults.WAVE,
     polarity: Polarity | Auto = "auto",
     stretch_mute: float | Auto = "auto",
     offsets: ArrayLike | None = "auto",
     despike: bool | Auto = "auto",
+    resample: float | None = None,
+    signature: PathLike | None = None,
+    fk: ArrayLike | None = None,
+    decon: ArrayLike | None = None,
     bandpass: ArrayLike | None = "auto",
     gain_power: float | None = None,
     agc: float | Auto | None = "auto",
@@ -114,10 +119,12 @@ def process(
     output
         The folder for ``stack.sgy``, ``migrated.sgy``, ``statics.csv``, ``picks.csv``, ``flags.txt`` and
         ``report.html``. It is made if need be, and an earlier result in it is replaced.
-    polarity, stretch_mute
+    wave, polarity, stretch_mute
         As for :func:`stack`.
     offsets, despike, bandpass, gain_power, agc, mute
         As for :func:`condition`. None or ``"none"`` leaves a step out.
+    resample, signature, fk, decon
+        As for :func:`condition`, with the signature as a file. These are applied only if they are given.
     statics, elevations
         As for :func:`read`, or None for none. Statics that are given, or that a survey has, are used as they are.
         By default the headers' elevations are used if they agree with the model's seabed.
@@ -149,7 +156,7 @@ def process(
     given = _overrides(locals())
     machine = among(keywords, tuple(MACHINE_KEYWORDS))
     reading = _reading(keywords) | among(given, ("statics", "splitting", "elevations"))
-    _require_tables(reading)
+    _require_tables(reading | given)
     if pp is not None:
         given |= _grid_for_tie(pp, given)
     if not isinstance(output, str | os.PathLike):
@@ -164,7 +171,9 @@ def process(
         with capturing_warnings():
             checked_machine(**machine)
             machine = _with_room_for_libraries(machine)
-            start = as_model(model)
+            start = as_model(model, wave)
+            if wave == "pp":
+                start = model_for(as_earth(start, wave))
             request = Request(_traces(survey, reading), reading, start, folder, given, not no_picks, rounds)
             request.check(elevations_for(request))
             writable_path(folder)
@@ -188,7 +197,7 @@ def _overrides(arguments: dict[str, Any]) -> dict[str, Any]:
             continue
         value = arguments[name]
         word = value if isinstance(value, str) else None
-        if word == "auto" and parameter.default == "auto":
+        if word is not None and word == parameter.default:
             continue
         if name in (*OPTIONAL_STEPS, "despike") and (word == "none" or (value is None and parameter.default == "auto")):
             given[name] = None
@@ -215,7 +224,7 @@ def _reading(keywords: dict[str, Any]) -> dict[str, Any]:
 
 def _require_tables(reading: dict[str, Any]) -> None:
     """A result from Python has no name by which the flags file could repeat it."""
-    for name in ("sensor_azimuth", "splitting"):
+    for name in ("sensor_azimuth", "splitting", "signature"):
         if hasattr(reading.get(name), "write"):
             raise wrong_type(name, "the path of its written table", reading[name])
 

@@ -6,9 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from .. import defaults
 from ..analysis.orientation.estimate import require_reference_sign
 from ..analysis.statics.estimate import window_of
-from ..earth.model import VelocityModel, earth_of
+from ..defaults import Wave
+from ..earth.model import VelocityModel, as_earth, earth_of
 from ..earth.writing import model_table
 from ..errors import GpuccpError, require_lengths
 from ..execution.fingerprint import digest_of, input_digest
@@ -18,6 +20,7 @@ from ..imaging.elevations import survey_model_for
 from ..imaging.places import spaced_places
 from ..imaging.time_axis import TimeAxis
 from ..imaging.time_migration.rules import CcspRules, require_in_scale
+from ..imaging.waves import with_sea_level
 from ..imaging.writing import Preview, require_writable
 from ..survey.flow import Flow
 from ..survey.geometry.positions import Datum
@@ -27,12 +30,14 @@ from ..survey.steps.rotation import OTHER, rotation_in
 from ..survey.steps.selection import OneComponent
 from ..survey.survey import Survey, flow_of, survey_for
 
-CONDITIONING = ("offsets", "despike", "bandpass", "gain_power", "agc", "mute")
+#: Steps that are never chosen. The others are chosen for the traces as these leave them.
+SHAPING = ("resample", "signature", "fk")
+CONDITIONING = ("offsets", "despike", *SHAPING, "decon", "bandpass", "gain_power", "agc", "mute")
 #: Those that take a value, and that "none" leaves out.
 OPTIONAL_STEPS = ("offsets", "bandpass", "gain_power", "agc", "mute", "statics", "splitting", "elevations")
 TRACES = ("polarity", "stretch_mute")
 GRID = ("like", "bin", "origin", "azimuth", "like_bytes")
-IMAGING = (*TRACES, *GRID, "output_units")
+IMAGING = ("wave", *TRACES, *GRID, "output_units")
 MIGRATION = ("aperture", "max_dip", "max_frequency")
 _MOST_ROUNDS = 20
 _AFTER_ORIENTING = ("component", "statics", "statics_sign", "splitting", "elevations", "datum")  # keywords of read
@@ -70,6 +75,10 @@ class Request:
         return self.opened({})
 
     @property
+    def wave(self) -> Wave:
+        return self.given.get("wave", defaults.WAVE)
+
+    @property
     def unrotated_reading(self) -> dict[str, Any]:
         return {name: value for name, value in self.reading.items() if name not in _AFTER_ORIENTING}
 
@@ -90,7 +99,7 @@ class Request:
     def wants_splitting(self) -> bool:
         """Whether both horizontals can be had, and nothing has been said or done about their splitting."""
         flow = self.flow
-        if "splitting" in self.given or "splitting undone" in flow.notes:
+        if self.wave != "ps" or "splitting" in self.given or "splitting undone" in flow.notes:
             return False
         if rotation_in(flow.steps) is not None:
             return True
@@ -111,8 +120,8 @@ class Request:
 
     @property
     def inputs(self) -> list[Path]:
-        pp = [Path(self.given["pp"]).absolute()] if "pp" in self.given else []
-        return list(dict.fromkeys([*self.flow.paths, *earth_of(self.start).paths, *self._grid.paths, *pp]))
+        others = [Path(path).absolute() for path in among(self.given, ("pp", "signature")).values()]
+        return list(dict.fromkeys([*self.flow.paths, *earth_of(self.start).paths, *self._grid.paths, *others]))
 
     def fingerprint(self) -> dict[str, str]:
         """A digest of each thing that the result depends on."""
@@ -122,9 +131,9 @@ class Request:
         for name in ("geometry", "crossline", "statics", "splitting", "elevations"):  # files count as input
             if name in settings:
                 settings[name] = settings[name] is not None
-        if "pp" in settings:
-            status = Path(self.given["pp"]).stat()
-            settings["pp"] = [status.st_size, status.st_mtime_ns]
+        for name, path in among(self.given, ("pp", "signature")).items():
+            status = Path(path).stat()
+            settings[name] = [status.st_size, status.st_mtime_ns]
         settings["velocities"] = model_table(self.start)
         return {"input": input_digest(self.flow)} | {name: digest_of(value) for name, value in settings.items()}
 
@@ -134,11 +143,14 @@ class Request:
             raise GpuccpError(f"rounds must be a whole number from 1 to {_MOST_ROUNDS}, not {self.rounds!r}.")
         if "reference_sign" in self.given:
             require_reference_sign(self.given["reference_sign"])
+        if "pp" in self.given and self.wave == "pp":
+            raise GpuccpError('Only an image of converted waves is tied to a P-P one. Leave out `pp`, or `wave="pp"`.')
         steps = among(self.given, CONDITIONING)
         if steps.get("despike") is True:
             del steps["despike"]  # it would read every trace
         flow = flow_of(condition(survey_for(self.opened(chosen) if chosen else self.flow), **steps))
-        earth = earth_of(self.start)
+        earth = as_earth(self.start, self.wave)
+        flow = with_sea_level(flow, earth, self.wave)
         survey_model = survey_model_for(flow, earth)
         axis = TimeAxis.of(flow, survey_model)
         require_in_scale(CcspRules(**among(self.given, (*TRACES, *MIGRATION))), flow, earth)

@@ -21,7 +21,7 @@ from .run import Run
 _TITLE = "# gpuccp process flags, format 1. Repeat the images with: gpuccp stack|migrate FILE... @THIS_FILE -o OUT.sgy"
 _WRITTEN_WITH = "# written with:"
 _SEVERAL_FILES = ("geometry", "crossline")
-_ONE_FILE = ("statics", "elevations", "like", "sensor_azimuth", "splitting")
+_ONE_FILE = ("statics", "elevations", "like", "sensor_azimuth", "splitting", "signature")
 _NOT_FILES = ("headers", "sps")
 
 

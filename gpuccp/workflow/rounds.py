@@ -27,7 +27,8 @@ def find_statics(run: Run, number: int) -> None:
     if not (run.request.wants_statics and state.statics_are_due):
         return
     state.statics_are_due = False
-    keywords = run.keywords(*TRACES, "max_static") | among(run.machine, ("backend", "threads", "memory", "progress"))
+    keywords = run.keywords(*TRACES, "wave", "max_static")
+    keywords |= among(run.machine, ("backend", "threads", "memory", "progress"))
     if "memory" in keywords:
         keywords["memory"] += SCIPY_BYTES  # statics sets this aside itself, and it must not count twice
     try:
@@ -64,7 +65,7 @@ def pick_velocities(run: Run, number: int) -> None:
     if not (run.request.wants_picks and state.picks_are_due):
         return
     state.picks_are_due = False
-    keywords = run.keywords(*TRACES, "spacing") | run.machine
+    keywords = run.keywords(*TRACES, "wave", "spacing") | run.machine
     try:
         found = velocity(run.survey(state.statics), run.request.start, **keywords)
     except BadSamples:

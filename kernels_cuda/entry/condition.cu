@@ -1,16 +1,6 @@
 #include "condition.h"
 #include "warp.h"
 
-struct WarpCrew {
-  static constexpr int kSize = kWarp;
-  KERNEL int member() const { return lane(); }
-  KERNEL void meet() const { __syncwarp(); }
-  KERNEL float greatest(float value) const {
-    for (int step = kWarp / 2; step; step /= 2) value = greater(value, __shfl_xor_sync(kAllLanes, value, step));
-    return value;
-  }
-};
-
 // A warp per trace: conditions the decoded samples in place, and finds the first live one anew.
 // `scratch` has a row of `pitch` floats for each trace.
 extern "C" __global__ void condition_traces(ConditionJob job, const Turn* __restrict__ turns,

@@ -17,7 +17,7 @@ extern "C" __global__ void align_traces(MigrationJob job, const Pair* __restrict
     float value = 0.0f;
     if (is_live && is_recorded(job, lag, Sample{k}))
       value = is_on_samples ? trace[k + (int)lag] : sample_at(job.sinc, trace, job.input_samples, k, lag);
-    aligned[i * job.image_pitch + k] = gain * value;
+    aligned[i * job.image_pitch + k] = gain * value * end_taper(job, lag, Sample{k});
   }
 }
 

@@ -24,6 +24,21 @@ template <class Record> KERNEL void copy_words(Record* to, const Record* from, i
   for (int n = lane(); n < words; n += kWarp) ((int*)to)[n] = __ldg((const int*)from + n);
 }
 
+// The lanes that share the work on one trace.
+struct WarpCrew {
+  static constexpr int kSize = kWarp;
+  KERNEL int member() const { return lane(); }
+  KERNEL void meet() const { __syncwarp(); }
+  KERNEL float greatest(float value) const {
+    for (int step = kWarp / 2; step; step /= 2) value = greater(value, __shfl_xor_sync(kAllLanes, value, step));
+    return value;
+  }
+  KERNEL float total(float value) const {
+    for (int step = kWarp / 2; step; step /= 2) value += __shfl_xor_sync(kAllLanes, value, step);
+    return value;
+  }
+};
+
 struct WarpFind {
   template <class Test> KERNEL int operator()(int begin, int end, Test test) const {
     for (int base = begin; base < end; base += kWarp) {

@@ -14,6 +14,10 @@ template <class Real> struct Complex {
   Real re, im;
   KERNEL Complex operator+(Complex z) const { return {re + z.re, im + z.im}; }
   KERNEL Complex operator-(Complex z) const { return {re - z.re, im - z.im}; }
+  template <class Factor> KERNEL Complex operator*(Factor by) const { return {re * by, im * by}; }
+  KERNEL Complex times(Complex z) const { return {re * z.re - im * z.im, im * z.re + re * z.im}; }
+  KERNEL Complex conjugate() const { return {re, -im}; }
+  KERNEL Real power() const { return re * re + im * im; }
   KERNEL Complex plus_i(Complex z) const { return {re - z.im, im + z.re}; }
   KERNEL Complex minus_i(Complex z) const { return {re + z.im, im - z.re}; }
   KERNEL Complex turned(Turn by) const { return {re * by.cosine - im * by.sine, im * by.cosine + re * by.sine}; }

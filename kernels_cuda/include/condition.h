@@ -1,31 +1,10 @@
 // Conditioning a trace: band-pass, gain, mute and AGC. bandpass.h says what `Real` and `Crew` are.
 #pragma once
 #include "bandpass.h"
-#include "decode.h"
+#include "live_samples.h"
 
 constexpr float kAgcFloor = 1e-6f;  // of the trace's peak: what is weaker is rounding, and is not raised to full size
-constexpr float kLeastPeak = 1e-30f;  // keeps a silent trace from dividing by zero
 constexpr float kEarliestGain = 1e-7f;                       // of the trace's length; all before it is muted
-constexpr unsigned kNanBits = 0x7fc00000u;
-
-template <class Real> KERNEL Real magnitude(Real x) { return greater(x, -x); }
-
-// The first and last samples that hold data.
-template <class Real> struct LiveSpan {
-  Real first, last;
-  KERNEL auto holds(float k) const { return (first <= k) & (last >= k); }
-};
-
-// A silent trace's span is empty.
-template <class Crew, class Real> KERNEL LiveSpan<Real> nonzero_span(Crew crew, const Real* samples, int count) {
-  const Real none = Real{} + (float)count;
-  Real leading = none, trailing = none;  // zeros
-  for (int k = crew.member(); k < count && any_of(leading == none); k += Crew::kSize)
-    leading = lesser(leading, is_nonzero(samples[k]) ? Real{} + (float)k : none);
-  for (int k = crew.member(); k < count && any_of(trailing == none); k += Crew::kSize)
-    trailing = lesser(trailing, is_nonzero(samples[count - 1 - k]) ? Real{} + (float)k : none);
-  return {-crew.greatest(-leading), count - 1.0f + crew.greatest(-trailing)};
-}
 
 // Scales the live samples, by their time too if there is a power, and zeroes the rest. Returns the peak.
 template <bool kByTime, class Crew, class Real>
@@ -83,11 +62,17 @@ KERNEL const Real* condition(Crew crew, const ConditionJob job, const Turn* turn
   const Real end = Real{} + (job.samples - 1.0f);
   LiveSpan<Real> live = nonzero_span(crew, samples, job.samples);
   crew.meet();
+  if (job.points) {
+    const Real bias = remove_bias(crew, live, job.samples, samples);
+    bandpass(crew, samples, job.points, turns, mirrors);
+    if (job.passes_bias) {
+      for (int k = crew.member(); k < job.samples; k += Crew::kSize) samples[k] += live.holds(k) ? bias : Real{};
+      crew.meet();
+    }
+  }
   live.first = is_bad ? Real{} : greater(live.first, raw.muted);
   // The AGC would raise the filter's ringing, in the zeros that pad a short trace, to full size.
   live.last = job.reach ? (is_bad ? end : live.last) : end;
-
-  if (job.points) bandpass(crew, samples, job.points, turns, mirrors);
 
   // The AGC's sums must stay within float32, whatever the size of the samples.
   Real scale = job.reach ? 1.0f / greater(raw.peak, Real{} + kLeastPeak) : Real{} + job.scale;

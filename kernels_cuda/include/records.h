@@ -122,6 +122,7 @@ struct MigrationJob {
   float down_scale, up_scale;  // a leg's node is this times the square root of its distance
   float start;  // the time of sample 0, in samples
   float scale;
+  float end_ramp;  // of the taper at the end of each record, for each sample
   float dip_cosine, dip_ramp, least_slope, stretch_ramp, aperture, aperture_ramp;
   float band_slopes[kMostBands - 1];  // squared operator slopes at which the next band takes over
   Sinc sinc;
@@ -132,6 +133,7 @@ struct ConditionJob {
   int samples;
   int points;          // complex ones, in the band-pass's transform; 0 for no band-pass
   int reach;           // of the AGC's window, in samples to either side; 0 for no AGC
+  int passes_bias;     // whether the band-pass has no low cut
   float power, scale;  // the gain is scale * time^power, with time in lengths of the trace
   float largest;       // of a usable sample, before any of this
 };
@@ -149,6 +151,42 @@ struct Turn {
 struct Mirror {
   int low, high;
   float low_gain, high_gain, cross;
+};
+
+enum FilterKind { kShapeWavelet, kDeconvolve, kResample, kToSpectrum, kSubtractSpectrum };
+struct FilterJob {
+  int kind;
+  int samples, outputs, own;  // numbers in each trace, in its result, and in its own row
+  int points;                 // complex ones, in its transform; 0 for none
+  int gap, taps;
+  float stretch, lead;  // a trace that is first live at sample k has a result that is from stretch * k - lead
+  float largest;        // of a usable sample
+};
+
+// Where a frequency and its mirror about half of Nyquist lie in a transform, and the turn that unpacks them.
+struct FrequencyPair {
+  int low, high;
+  Turn turn;
+};
+
+// The fan filter passes slownesses under `passed`, and rejects more of them at the rate of its ramp. In s/m.
+struct FanJob {
+  int frequencies;
+  float passed, ramp;
+};
+
+// The traces of one shot along one receiver line, on one side. Wavenumber k is k + 1/2 steps from 0.
+struct Panel {
+  int first_trace, traces, first_turn;
+  int wavenumbers;  // of each sign: an even number
+  float slowness;   // of one step of wavenumber, at one step of frequency
+};
+
+struct PanelTrace {
+  int row;
+  float weight;  // the share of a station interval that it stands for
+  float gain;
+  float delay;  // of its first sample, in lengths of the transform
 };
 
 constexpr int kUnusable = -1;

@@ -207,9 +207,9 @@ def test_cdps_are_found_on_an_image_and_in_its_file():
             header[segyio.TraceField.CDP] = 1000 - 2 * number
     numbering = Numbering(image.grid, Path("stack.sgy"))
     with pytest.raises(GpuccpError, match="CMP 2 is not on"):
-        read_earth(Path("v.csv"), numbering, None, None)
+        read_earth(Path("v.csv"), numbering, None, None, "ps")
     Path("v.csv").write_text("CDP,t0,vp,vs\n998,0.6,3000,1500\n988,1.2,3600,1800")
-    assert_placed(model_for(read_earth(Path("v.csv"), numbering, None, None)), places)
+    assert_placed(model_for(read_earth(Path("v.csv"), numbering, None, None, "ps")), places)
 
 
 def test_cdps_count_the_bins_of_a_3d_grid():

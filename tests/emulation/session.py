@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from . import nvrtc, streams, strict_cupy
 
-_USERS = ("kernels_cuda.backend", "kernels_cuda.device")
+_USERS = ("kernels_cuda.backend", "kernels_cuda.device", "kernels_cuda.processor")
 
 
 @contextmanager

@@ -44,7 +44,8 @@ def test_stacking_and_migration_fill_half_of_a_multiprocessor(cupy, monkeypatch,
     for function in (migrate, gathers):
         function(survey, UNIFORM, like=Grid((50, 50), 50, (1, 1)), backend="cuda")
     usage, _, _ = nvrtc.compile_kernels(architecture)
-    assert usage.keys() - program.counts.keys() == {"condition_traces"}
+    of_steps = {"condition_traces", "run_filter", "combine_traces", "find_slow_waves"}
+    assert usage.keys() - program.counts.keys() == of_steps
     del program.counts["trace_rays"]  # it only makes a table
     for name, tally in program.counts.items():
         found = usage[name]

@@ -14,7 +14,7 @@ from segy_files import write_with_segyio
 import gpuccp
 from gpuccp import GpuccpError, GpuccpWarning, Layout, VelocityModel, stack
 from gpuccp.earth.model import earth_of
-from gpuccp.imaging.component_check import warn_if_p_component
+from gpuccp.imaging.waves import warn_of_wrong_component
 from gpuccp.io import disk_sort
 from gpuccp.survey.components import pairing
 from gpuccp.survey.geometry.layout import listed_positions
@@ -160,19 +160,21 @@ def test_a_file_for_each_component():
 def test_a_p_wave_component_imaged_as_converted_waves(code, name):
     flow = flow_of(gpuccp.read(write(["vertical"], words={29: code})))
     with pytest.warns(GpuccpWarning, match=f"its {name} component"):
-        warn_if_p_component(flow, earth_of(UNIFORM))
+        warn_of_wrong_component(flow, earth_of(UNIFORM), "ps")
     with pytest.warns(GpuccpWarning, match="imaged as P-S"):
-        warn_if_p_component(flow, None, fraction=2 / 3)
-    warn_if_p_component(flow, None)
-    warn_if_p_component(flow, earth_of(VelocityModel.constant(2750, 2750)))
+        warn_of_wrong_component(flow, None, "ps", fraction=2 / 3)
+    warn_of_wrong_component(flow, None, "ps")
+    warn_of_wrong_component(flow, earth_of(VelocityModel.constant(2750, 2750)), "ps")
 
 
 def test_only_the_chosen_component_is_judged():
     write(THREE)
     earth = earth_of(UNIFORM)
-    warn_if_p_component(flow_of(gpuccp.read("in.sgy", component_order=THREE, sensor_azimuth=0)), earth)
+    warn_of_wrong_component(flow_of(gpuccp.read("in.sgy", component_order=THREE, sensor_azimuth=0)), earth, "ps")
     with pytest.warns(GpuccpWarning, match="its vertical component"):
-        warn_if_p_component(flow_of(gpuccp.read("in.sgy", component_order=THREE, component="vertical")), earth)
+        warn_of_wrong_component(
+            flow_of(gpuccp.read("in.sgy", component_order=THREE, component="vertical")), earth, "ps"
+        )
 
 
 def test_header_statics_written_for_sustatic(command):

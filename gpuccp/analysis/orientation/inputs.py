@@ -9,10 +9,11 @@ from ...survey.components.multicomponent import Multicomponent, as_recorded
 from ...survey.flow import Flow
 from ...survey.geometry.layout import Layout
 from ...survey.reading import SurveyLike, as_flow, read
-from ...survey.steps.conditioning import with_conditioning
+from ...survey.steps.processing import ProcessingRequest
 from ...survey.survey import Survey, flow_of
 
-_CONDITIONING = ("offsets", "bandpass", "gain_power", "agc", "mute")
+_CONDITIONING = ("offsets", "resample", "signature", "bandpass", "gain_power", "agc", "mute")
+_UNLIKE_FOR_EACH = ("fk", "decon")  # fitted to each component, they would change the direction of motion
 _OF_THE_FIRST_FILE = ("component_order", "skip_traces")
 _NO_USE = ("component", "sensor_azimuth", "sensor_azimuth_word")
 
@@ -24,6 +25,9 @@ def open_components(
     for name in _NO_USE:
         if reading.get(name) is not None:
             raise GpuccpError(f"Sensors are oriented from the components as they were recorded. Leave out `{name}`.")
+    for name in _UNLIKE_FOR_EACH:
+        if reading.get(name) is not None:
+            raise GpuccpError(f"Sensors are oriented from first arrivals, which `{name}` would distort. Leave it out.")
     if reading.get("despike"):
         raise GpuccpError("Wild traces are left out of each azimuth anyway. Leave out `despike=True`.")
     given = {name: other for name, other in others.items() if other is not None}
@@ -35,7 +39,7 @@ def open_components(
 
     def opened(component: SurveyLike, keywords: Mapping[str, Any]) -> Flow:
         flow = as_flow(component) if isinstance(component, Survey | Layout) else flow_of(read(component, **keywords))
-        return with_conditioning(as_recorded(flow), despike=False, **conditioning)
+        return ProcessingRequest(**conditioning).applied(as_recorded(flow))
 
     flow = opened(survey, opening)
     flows = {name: opened(other, shared) for name, other in given.items()}

@@ -19,6 +19,7 @@ from ...survey.grid.bins import Grid, bin_positions
 from ...survey.grid.from_stack import LineBytes
 
 _WORST_MISFIT = 0.25  # of a bin
+_SAME_DATUM = 0.1  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,14 @@ class PairedImage:
     @property
     def axis(self) -> VerticalAxis:
         return axis_of(self.image)
+
+    @property
+    def datum(self) -> float | None:
+        """Its elevation in metres, if the image says. Over a model's water it is sea level."""
+        notes = self.image.notes
+        if "datum" in notes:
+            return float(notes["datum"].split()[1])
+        return 0.0 if notes.get("stations", "").startswith("sources at the surface") else None
 
     def traces(self, shared: np.ndarray) -> np.ndarray:
         return rows_at(self.image.data, self.bins[shared])
@@ -70,6 +79,12 @@ class ImagePair:
         ps_image, pp_image = _images(_opened(ps, "ps", ps_name), _opened(pp, "pp", pp_name), line_bytes, storage)
         grid, ps_bins, pp_bins = _shared_bins(f"{ps_name} and {pp_name}", ps_image.grid, pp_image.grid)
         sides = PairedImage(ps_name, ps_image, ps_bins), PairedImage(pp_name, pp_image, pp_bins)
+        ps_datum, pp_datum = sides[0].datum, sides[1].datum
+        if ps_datum is not None and pp_datum is not None and abs(ps_datum - pp_datum) > _SAME_DATUM:
+            raise GpuccpError(
+                f"{ps_name} and {pp_name}: their datums differ, at elevations of {ps_datum:g} and {pp_datum:g} m. Make "
+                'both with one `datum`, or with one model and `wave="pp"`.'
+            )
         pair = cls(*sides, grid, sides[0].is_live() & sides[1].is_live())
         if not pair.live.any():
             raise GpuccpError(f"{pair.name}: no bin has a live trace in both. Check that they are of one survey.")

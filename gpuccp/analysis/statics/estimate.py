@@ -11,7 +11,7 @@ from scipy.sparse.linalg import lsqr
 from ... import defaults
 from ...compute.arrays import as_pair
 from ...compute.budget import Budget
-from ...defaults import Polarity
+from ...defaults import Polarity, Wave
 from ...doctor.gpu_trial import checked_machine
 from ...earth.lateral import ColumnSet
 from ...earth.model import ModelLike, as_earth
@@ -24,6 +24,7 @@ from ...imaging.ccp.stack import stack_grid
 from ...imaging.elevations import survey_model_for
 from ...imaging.polarity_check import warn_of_wrong_polarity
 from ...imaging.time_axis import TimeAxis
+from ...imaging.waves import with_sea_level
 from ...io.tables.stations import LARGEST_STATIC
 from ...signal.interpolation import filled_in
 from ...survey.flow import Flow
@@ -48,7 +49,7 @@ _NOTHING_FOUND = {
     StaticsVerdict.NO_SIGNAL: "no reflection can be followed from one receiver to the next, so there are no statics to "
     "find. Filter and mute the traces, and check the velocities, `polarity` and `window`.",
     StaticsVerdict.NOT_CONVERTED: "the reflections move out as P-P ones, and there is no converted wave among them. "
-    "Check that this is a horizontal component; for a P-P image, make Vs equal to Vp.",
+    'Check that this is a horizontal component; for P-P statics, give `wave="pp"`.',
     StaticsVerdict.NOTHING_LIVE: "no trace is live in the window. Check the velocities, `window` and `stretch_mute`.",
 }
 _HEADER_ROUNDING = 0.001  # s
@@ -59,6 +60,7 @@ def statics(
     survey: SurveyLike,
     model: ModelLike,
     *,
+    wave: Wave = defaults.WAVE,
     max_static: float = defaults.MAX_STATIC,
     window: ArrayLike | None = None,
     bin: float | None = None,
@@ -87,7 +89,7 @@ def statics(
     bin
         The size of the bins in which traces are compared, in metres. By default the receiver interval, or more
         where the fold is low.
-    stretch_mute, polarity
+    wave, stretch_mute, polarity
         As for :func:`stack`.
 
     Returns
@@ -95,7 +97,8 @@ def statics(
     StaticsAnalysis
         Look at ``found``: where there is no signal, or there are no statics, the residuals are zero.
     """
-    flow, earth, runner = as_flow(survey), as_earth(model), checked_machine(**machine)
+    flow, earth, runner = as_flow(survey), as_earth(model, wave), checked_machine(**machine)
+    flow = with_sea_level(flow, earth, wave)
     require_lengths(bin=bin)
     survey_model = survey_model_for(flow, earth)
     rules = CcpRules(survey_model, stretch_mute=stretch_mute, polarity=polarity)

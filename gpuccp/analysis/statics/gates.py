@@ -103,9 +103,10 @@ class NmoCorrected:
 
     def _corrected(self, piece: Piece, records: np.ndarray) -> np.ndarray:
         flow = self.flow
+        samples = replace(piece, job_processor=self.backend.processor).samples()
         stacker = self._plan.stacker(self.backend, Window(0, 0, 1, len(piece)))
         try:
-            outcomes = stacker.add(replace(piece.samples(), largest=flow.largest_sample), records)
+            outcomes = stacker.add(replace(samples, largest=flow.largest_sample), records)
         finally:
             last_outcomes = stacker.drain()
         bad = np.flatnonzero(

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ... import defaults
 from ...compute.threads import cores
-from ...defaults import GatherKind, Polarity, Rays
+from ...defaults import GatherKind, Polarity, Rays, Wave
 from ...doctor.gpu_trial import checked_machine
-from ...earth.model import ModelLike, as_earth
+from ...earth.model import ModelLike, as_earth, as_model
 from ...earth.station_depths import SurveyModel
 from ...errors import GpuccpError, require_choice, require_positive, warn
 from ...execution.machine import Machine, WorkerKeywords, machine_keywords
@@ -25,6 +25,7 @@ from ...imaging.provenance import Provenance
 from ...imaging.time_axis import TimeAxis
 from ...imaging.time_migration.image_points import semblance_velocity
 from ...imaging.time_migration.rules import CcspRules, recorded_band, require_in_scale, signal_frequency
+from ...imaging.waves import Reciprocal, with_sea_level
 from ...survey.flow import Flow
 from ...survey.grid.bins import Grid, unit_vectors
 from ...survey.grid.fitting import GridRequest
@@ -48,6 +49,7 @@ def velocity(
     survey: SurveyLike,
     model: ModelLike,
     *,
+    wave: Wave = defaults.WAVE,
     at: At | None = None,
     spacing: float | None = None,
     kind: GatherKind = defaults.GATHER_KIND,
@@ -74,7 +76,9 @@ def velocity(
     survey
         The traces, without moveout correction.
     model
-        The true Vp and a first guess at Vs. If the two are equal, the data are P-P and both change.
+        The true Vp and a first guess at Vs.
+    wave
+        As for :func:`stack`. With ``"pp"`` it is Vp that changes, and the result's Vs is equal to it.
     at
         The places, each (x, y) in metres or, on a line, x. Each is picked on its own.
     spacing
@@ -96,7 +100,12 @@ def velocity(
         require_positive("spacing", spacing)
         if at is not None:
             raise GpuccpError("Give places with `at`, or a `spacing`, but not both.")
-    flow, earth, runner = as_flow(survey), as_earth(model), checked_machine(**machine)
+    flow, model, runner = as_flow(survey), as_model(model, wave), checked_machine(**machine)
+    earth = as_earth(model, wave)
+    flow = with_sea_level(flow, earth, wave)
+    if wave == "sp":
+        antialias = flow.whole.geometry.spread.interval_or(0.0) / 2 if antialias is None else antialias
+        flow, earth = flow.then(Reciprocal()), as_earth(model)
     survey_model = survey_model_for(flow, earth)
     axis = TimeAxis.of(flow, survey_model)
     highest = _highest_frequency(flow, axis)

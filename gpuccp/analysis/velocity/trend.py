@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter, median_filter
 from ...signal.correlation import peak_index
 from ...signal.first_breaks import prominent_peaks
 from .semblance import ROWS_A_PERIOD, VelocitySpectrum
-from .vs_change import LEAST_RATIO, is_p_p
+from .vs_change import LEAST_RATIO
 
 #: A moveout velocity is a mean over all the rock above, so its error changes slowly. This is the standard deviation
 #: of that change while the time in rock grows by a factor e; and the next is that of the error itself.
@@ -119,7 +119,7 @@ def _fastest_rock(spectrum: VelocitySpectrum) -> np.ndarray:
     """The trial at each time beyond which Vs would be nearly Vp."""
     column = spectrum.column
     ratio = column.average_ratio(spectrum.times)
-    if is_p_p(column) or (ratio < 1).all():
+    if column.is_p_p or (ratio < 1).all():
         return np.full(len(ratio), np.inf)
     return np.maximum(np.log(ratio / LEAST_RATIO) / 2, _LEAST_CORRIDOR)
 

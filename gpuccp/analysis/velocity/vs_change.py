@@ -19,11 +19,6 @@ _CROWDING = 1.3  # their tops are evenly spaced in this root of time, as rock ch
 _SLIVER = 0.05  # of the first interval: a top so near one of the model's own is moved onto it
 
 
-def is_p_p(column: Column) -> bool:
-    rock = slice(column.water_layers, None)
-    return np.array_equal(column.vp[rock], column.vs[rock])
-
-
 @dataclass(frozen=True, eq=False)
 class Intervals:
     """``tops`` are vertical times below the seabed, in the starting model. A change is a factor's logarithm."""
@@ -46,7 +41,7 @@ class Intervals:
         layers = np.searchsorted(start.depth, depth, "right") - 1
         factors = np.where(depth < start.seabed, 1, np.exp(changes)[np.searchsorted(tops, depth, "right") - 1])
         vp, vs = start.vp[layers], start.vs[layers]
-        if is_p_p(start):  # the two legs change together
+        if start.is_p_p:  # the two legs change together
             vp, vs = factors * vp, factors * vs
         else:
             vs = _kept_apart(vp, vs, factors)

@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 from ... import defaults
 from ...compute.arrays import as_pair
 from ...compute.memory import in_words
-from ...defaults import Binning, Nmo, Polarity
+from ...defaults import Binning, Nmo, Polarity, Wave
 from ...doctor.gpu_trial import checked_machine
 from ...earth.model import ModelLike, as_earth_if_any
-from ...errors import GpuccpError, require_positive, warn
+from ...errors import GpuccpError, require_choice, require_positive, warn
 from ...execution.machine import LocalKeywords, machine_keywords, stage_of
 from ...imaging.ccp.rules import CcpRules
 from ...imaging.elevations import survey_model_for
 from ...imaging.provenance import Provenance
 from ...imaging.time_axis import TimeAxis
+from ...imaging.waves import Reciprocal
 from ...planning.tiles import Tiling, fit_tiling
 from ...survey.flow import Flow
 from ...survey.grid.fitting import GridRequest
@@ -35,6 +36,7 @@ def vpvs(
     survey: SurveyLike,
     model: ModelLike | None = None,
     *,
+    wave: Wave = defaults.WAVE,
     window: ArrayLike | None = None,
     binning: Binning | None = None,
     ratio: float | None = None,
@@ -55,7 +57,7 @@ def vpvs(
 
     Parameters
     ----------
-    survey, model, nmo, stretch_mute, polarity
+    survey, model, wave, nmo, stretch_mute, polarity
         As for :func:`stack`. Moveout stays that of the model.
     window
         (first, last) vertical P-S times in seconds, or several for a ratio that varies. By default the whole record.
@@ -71,6 +73,9 @@ def vpvs(
         The size of the bins in which tiles are compared, in metres.
     """
     require_positive("rounds", rounds)
+    require_choice("wave", wave, Wave)
+    if wave == "pp":
+        raise GpuccpError('A P-P wave reflects at the midpoint, whatever Vp/Vs is. Leave out `wave="pp"`.')
     flow, earth = as_flow(survey), as_earth_if_any(model)
     if binning is None:
         binning = "asymptotic" if earth is None else "exact"
@@ -81,6 +86,10 @@ def vpvs(
     rules.reflectors(record.times)  # refuses a bad ratio before any work
     axes = windows_of(record, window)
     tiling = fit_tiling(flow, defaults.VP_VS) if tiling is None else tiling
+    interval = flow.whole.geometry.spread.interval_or(0)
+    if wave == "sp":
+        flow, tiling = flow.then(Reciprocal()), _with_lines_swapped(tiling)
+        rules = replace(rules, survey_model=None if earth is None else survey_model_for(flow, earth))
     request = GridRequest(bin=bin)
     if tiling.receiver_line_interval is None:
         tiling = _joined(tiling, flow.geometry.offsets.high)
@@ -93,7 +102,7 @@ def vpvs(
             "or a larger `bin`."
         )
 
-    blur = max(_BLUR * flow.whole.geometry.spread.interval_or(0), grid.bin[0])
+    blur = max(_BLUR * interval, grid.bin[0])
     each_pass = runner.for_many_passes(device_input=flow.on_device)
     found, failures = [], []
     for number, axis in enumerate(axes):
@@ -109,6 +118,18 @@ def vpvs(
         warn(failure)
     estimates, alignments = zip(*sorted(found, key=lambda one: one[0].time), strict=True)
     return RatioAnalysis(list(estimates), binning, Provenance.of("Vp/Vs", flow, survey_model, {}), list(alignments))
+
+
+def _with_lines_swapped(tiling: Tiling) -> Tiling:
+    if tiling.receiver_line_interval is None:
+        return tiling
+    return replace(
+        tiling,
+        shot_line_interval=tiling.receiver_line_interval,
+        receiver_line_interval=tiling.shot_line_interval,
+        receiver_azimuth=tiling.receiver_azimuth - 90 if tiling.shot_azimuth is None else tiling.shot_azimuth,
+        shot_azimuth=tiling.receiver_azimuth,
+    )
 
 
 def windows_of(record: TimeAxis, window: Any) -> list[TimeAxis]:

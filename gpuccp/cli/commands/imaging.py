@@ -26,7 +26,7 @@ from ..flags import (
     PlotFlags,
     SharingFlags,
     TraceFlags,
-    VelocityFlags,
+    WaveFlags,
     check_files,
     repeated_numbers,
 )
@@ -49,7 +49,7 @@ class _Command:
     """What the imaging commands share: check the files, read, make each result, write it, and print its summary."""
 
     function: Callable[..., Any]
-    velocities: VelocityFlags
+    velocities: WaveFlags
     grid: GridFlags
     source: InputFlags
     cluster: ClusterFlags
@@ -59,7 +59,7 @@ class _Command:
     def run(self, files: list[Path], output: Path, keywords: dict[str, Any], fold: Path | None = None) -> None:
         started = time.perf_counter()
         read_model = self.velocities.model if self.function is gpuccp.stack else self.velocities.required
-        model = read_model(self.grid)
+        model, wave = read_model(self.grid), self.velocities.wave
         view, outputs = self.picture.view(), [output, fold, self.picture.plot]
         other_inputs = [*self.velocities.paths(), keywords["like"]]
         require_outside(self.cluster.checkpoint, outputs)
@@ -77,7 +77,7 @@ class _Command:
             output, fold, plot = paths
             with progress_bar(self.function.__name__) as progress, previewed_by(partial(self._check, output)):
                 result = self.function(
-                    traces, model, progress=progress, **keywords, **self.cluster.keywords_for(folder)
+                    traces, model, wave=wave, progress=progress, **keywords, **self.cluster.keywords_for(folder)
                 )
             write = result.write if fold is None else partial(result.write, fold=fold)
             write_together((output, write), (plot, lambda path: result.plot(path, **view)))
@@ -86,14 +86,14 @@ class _Command:
             print_rows(_summary(result, paths, time.perf_counter() - started))
 
         if self.tiles.tile == "each":
-            each = EachTile.of(self.tiles.tiling(survey, model, keywords.get("ratio")), survey, outputs)
+            each = EachTile.of(self.tiles.tiling(survey, model, keywords.get("ratio"), wave), survey, outputs)
             self._run_each(make, each, folder, keywords, [*flow_of(survey).paths, *other_inputs])
             return
         if os.path.isdir(folder):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
             from ..tile_checkpoint import make_way_for_one_job
 
             make_way_for_one_job(folder, restart=self.cluster.restart)
-        self.tiles.run(partial(make, folder=folder), survey, model, keywords.get("ratio"), outputs)
+        self.tiles.run(partial(make, folder=folder), survey, model, keywords.get("ratio"), wave, outputs)
 
     def _run_each(
         self,
@@ -119,6 +119,8 @@ class _Command:
     def _settings(self, keywords: dict[str, Any]) -> dict[str, Any]:
         """The flags that the outputs depend on. Files are left out, to be known by their stamps instead."""
         flags = keywords | vars(self.velocities) | vars(self.source) | vars(self.tiles) | vars(self.picture)
+        if self.velocities.wave == defaults.WAVE:
+            del flags["wave"]  # as in the checkpoints of releases that had no such flag
         machine = vars(MachineFlags())
         settings = {name: value for name, value in flags.items() if name not in machine and not isinstance(value, Path)}
         return {"command": self.function.__name__, **settings}
@@ -152,7 +154,7 @@ def stack(
     fold: Path | None = None,
     nmo: Nmo = defaults.NMO,
     method: Method = defaults.METHOD,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
     grid: GridFlags,
     vertical: DomainFlags,
     rule: BinningFlags,
@@ -193,7 +195,7 @@ def migrate(
     output: Path,
     max_frequency: float | None = None,
     normalise: Normalise = defaults.NORMALISE,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
     grid: GridFlags,
     vertical: DomainFlags,
     operator: OperatorFlags,
@@ -234,7 +236,7 @@ def gathers(
     max_offset: float | None = None,
     unfiltered: bool = False,
     flatten: bool = False,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
     grid: GridFlags,
     operator: OperatorFlags,
     rule: BinningFlags,

@@ -8,15 +8,12 @@ import numpy as np
 
 import gpuccp
 
-from ... import defaults
-from ...defaults import Wave
-from ...errors import GpuccpError
 from ...planning.coverage import fold_map
 from ...planning.fold import FoldBinning
 from ...survey.reading import as_positions
 from ...wording import listing
 from ..console import print_json, print_rows, print_table, progress_bar, write_together
-from ..flags import GridFlags, SharingFlags, VelocityFlags, check_files, function_of_time, numbers
+from ..flags import GridFlags, SharingFlags, WaveFlags, check_files, function_of_time, numbers
 from ..input_flags import InputFlags
 from ..layout_flags import LayoutFlags
 from ..tile_flags import LineFlags, TileFlags
@@ -32,11 +29,10 @@ def fold(
     times: str | None = None,
     binning: FoldBinning | None = None,
     ratio: str | None = None,
-    wave: Wave = defaults.WAVE,
     max_offset: float | None = None,
     memory: str | None = None,
     layout: LayoutFlags,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
     grid: GridFlags,
     sharing: SharingFlags,
     tiles: TileFlags,
@@ -60,8 +56,6 @@ def fold(
         Default: exact if there are --times and velocities, and otherwise asymptotic.
     ratio
         Vp/Vs: G, or T:G,T:G,... with times in seconds. Default: that of the velocities.
-    wave
-        sp is S down and P up.
     max_offset
         Leave out longer offsets, m.
     memory
@@ -74,7 +68,7 @@ def fold(
         "max_offset": max_offset,
     }
     keywords |= grid.keywords() | sharing.keywords()
-    model = velocities.model(grid)
+    model, wave = velocities.model(grid), velocities.wave
     summaries: list[dict[str, Any]] = []
 
     def job(geometry: Any, paths: list[Path | None]) -> None:
@@ -96,10 +90,9 @@ def fold(
             print_rows({**found.notes, "grid": found.grid, "traces": traces})
             print_table(summaries[-1]["maps"], time="g", empty=".1%", mean_fold=".1f")
 
-    if wave == "sp" and tiles.tile and tiles.tile_ratio is None:
-        raise GpuccpError("S-P tiles need --tile-ratio, which for them is Vs/Vp.")
     used = 1.0 if binning == "midpoint" else keywords["ratio"]
-    tiles.run(job, layout.geometry(files, sharing.receiver_interval, tiles, source), model, used, [output, plot])
+    geometry = layout.geometry(files, sharing.receiver_interval, tiles, source)
+    tiles.run(job, geometry, model, used, wave, [output, plot])
     if json:
         print_json({"tiles": summaries} if tiles.tile == "each" else summaries[0])
 
@@ -133,7 +126,7 @@ def tiles(
     layout: LayoutFlags,
     lines: LineFlags,
     source: InputFlags,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
 ) -> None:
     """Design P-S offset-vector tiles, and number the traces by tile.
 
@@ -158,7 +151,7 @@ def tiles(
     check_files([*(files or []), *velocities.paths()], [output], plot)
     geometry = layout.geometry(files, receiver_interval, lines, source)
     check_files(as_positions(geometry).paths, [output], plot)
-    tiling = gpuccp.tiles(geometry, velocities.model(), ratio=ratio, **vars(lines))
+    tiling = gpuccp.tiles(geometry, velocities.model(), ratio=ratio, wave=velocities.wave, **vars(lines))
     write_together((output, partial(tiling.write, geometry)), (plot, partial(tiling.plot, geometry)))
     counts = [{"i": i, "j": j, "traces": count} for (i, j), count in tiling.counts(geometry).items()]
     if json:
@@ -180,7 +173,7 @@ def design(
     bin_width: float | None = None,
     plot: Path | None = None,
     json: bool = False,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
 ) -> None:
     """Check a spread's fold pattern, and choose its bins.
 

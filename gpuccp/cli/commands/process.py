@@ -13,7 +13,7 @@ from ...wording import flag
 from ...workflow.request import OPTIONAL_STEPS
 from ...workflow.stages import capturing_warnings, warning_list
 from ..console import print_rows, progress_bar
-from ..flags import ClusterFlags, GridFlags, MachineFlags, VelocityFlags, listed_numbers
+from ..flags import ClusterFlags, GridFlags, MachineFlags, WaveFlags, listed_numbers
 from ..input_flags import InputFlags
 
 
@@ -81,7 +81,7 @@ def process(
     aperture: float | None = None,
     max_dip: float | None = None,
     max_frequency: float | None = None,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
     grid: ChosenGridFlags,
     source: RawInputFlags,
     machine: MachineFlags,
@@ -134,7 +134,7 @@ def process(
     keywords = source.overrides() | grid.keywords() | machine.keywords() | cluster.keywords()
     keywords |= {"polarity": polarity, "stretch_mute": stretch_mute, "no_picks": no_picks, "rounds": rounds}
     keywords |= {"pp": pp, "max_static": max_static, "spacing": spacing, "reference_sign": reference_sign}
-    keywords |= {"aperture": aperture, "max_dip": max_dip, "max_frequency": max_frequency}
+    keywords |= {"aperture": aperture, "max_dip": max_dip, "max_frequency": max_frequency, "wave": velocities.wave}
     for name, is_left_out in (("despike", no_despike), ("statics", no_statics)):
         if is_left_out and keywords.setdefault(name, "none") != "none":
             raise GpuccpError(f"Give --{name} or --no-{name}, not both.")

@@ -11,7 +11,7 @@ from ... import defaults
 from ...analysis.statics.result import StationResults
 from ...wording import places_in_words
 from ..console import print_json, print_rows, progress_bar, write_together
-from ..flags import MachineFlags, TraceFlags, VelocityFlags, check_files, numbers
+from ..flags import MachineFlags, TraceFlags, WaveFlags, check_files, numbers
 from ..input_flags import InputFlags
 
 
@@ -25,7 +25,7 @@ def statics(
     bin: float | None = None,
     plot: Path | None = None,
     json: bool = False,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
     traces: TraceFlags,
     source: InputFlags,
     machine: MachineFlags,
@@ -54,7 +54,7 @@ def statics(
     """
     check_files([*files, *velocities.paths()], [output], plot)
     keywords: dict[str, Any] = traces.keywords() | machine.keywords()
-    keywords |= {"max_static": max_static, "window": numbers("--window", window), "bin": bin}
+    keywords |= {"max_static": max_static, "window": numbers("--window", window), "bin": bin, "wave": velocities.wave}
     model, survey = velocities.required(), source.read(files, [output, plot])
     with progress_bar("statics") as progress:
         analysis = gpuccp.statics(survey, model, progress=progress, **keywords)

@@ -14,7 +14,7 @@ from ..flags import (
     MachineFlags,
     OperatorFlags,
     TraceFlags,
-    VelocityFlags,
+    WaveFlags,
     WorkerFlags,
     check_files,
     numbers,
@@ -37,7 +37,7 @@ def velocity(
     rounds: int = defaults.VELOCITY_ROUNDS,
     bin: str | None = None,
     distance: float | None = None,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
     operator: OperatorFlags,
     traces: TraceFlags,
     source: InputFlags,
@@ -77,7 +77,7 @@ def velocity(
         raise GpuccpError(f"--distance {distance:g} m fits no survey. Give it in metres.")
     keywords = operator.keywords() | traces.keywords() | machine.keywords()
     keywords |= {"at": repeated_numbers("--at", at), "spacing": spacing, "bin": numbers("--bin", bin)}
-    keywords |= {"workers": cluster.workers, "scheduler": cluster.scheduler}
+    keywords |= {"workers": cluster.workers, "scheduler": cluster.scheduler, "wave": velocities.wave}
     model, survey = velocities.required(), source.read(files, [output, plot])
     with progress_bar("velocity") as progress:
         found = gpuccp.velocity(survey, model, kind=kind, rounds=rounds, progress=progress, **keywords)
@@ -130,7 +130,7 @@ def vpvs(
     nmo: Nmo = defaults.NMO,
     plot: Path | None = None,
     json: bool = False,
-    velocities: VelocityFlags,
+    velocities: WaveFlags,
     lines: LineFlags,
     traces: TraceFlags,
     source: InputFlags,
@@ -164,7 +164,7 @@ def vpvs(
     """
     check_files([*files, *velocities.paths()], plot=plot)
     keywords: dict[str, Any] = traces.keywords() | machine.keywords()
-    keywords |= {"bin": numbers("--bin", bin), "rounds": rounds, "nmo": nmo}
+    keywords |= {"bin": numbers("--bin", bin), "rounds": rounds, "nmo": nmo, "wave": velocities.wave}
     keywords["window"] = repeated_numbers("--window", window)
     model, survey = velocities.model(), source.read(files, [plot])
     keywords["tiling"] = gpuccp.tiles(survey, ratio=defaults.VP_VS, **vars(lines))

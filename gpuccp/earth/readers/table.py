@@ -19,7 +19,7 @@ from ..dix import (
     rows_of_layers,
 )
 from ..layers import Column, Layers, RowNames, check_tops, check_velocities, checked_column
-from .table_forms import DEPTHS, PP_TIMES, VELOCITY_COLUMNS, VELOCITY_HEADERS, TableForm, choose_form
+from .table_forms import DEPTHS, PP_TIMES, VELOCITY_COLUMNS, VELOCITY_HEADERS, TableForm, choose_form, with_vp_for_vs
 from .table_places import PLACE_COLUMNS, Numbering, find_places
 
 _ANISOTROPY = ("epsilon", "delta")
@@ -36,9 +36,13 @@ _SHALLOWEST_SECOND_TOP = 2  # m: a single weathered layer can be thin
 _SHALLOWEST_LATER_TOP = 10  # m
 
 
-def read_velocity_table(path: Path, numbering: Numbering | None = None) -> dict[tuple[float, float], Column]:
+def read_velocity_table(
+    path: Path, numbering: Numbering | None = None, *, needs_vs: bool = True
+) -> dict[tuple[float, float], Column]:
     """The layers at each place that the table names. ``numbering`` places those that are line numbers."""
     table = read_table(path, VELOCITY_COLUMNS | PLACE_COLUMNS, VELOCITY_HEADERS)
+    if not needs_vs:
+        table = with_vp_for_vs(table)
     form = choose_form(table)
     _refuse_unmodelled(table)
     _refuse_other_kind(table, form)

@@ -1,6 +1,7 @@
 """The columns of velocity tables, and which of them to use together."""
 
-from typing import Literal, NamedTuple
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 from ...errors import GpuccpError
 from ...io.tables.headings import TableColumn, spellings
@@ -63,6 +64,7 @@ DEPTHS = ("tvd", "depth", "md", "depth_base", "thickness")
 PS_TIMES = ("t0", "t_ps", "t0_top", "t0_base", "time")
 PP_TIMES = ("t_pp", "t_pp_top", "t_pp_base")
 _TIMES = (*PS_TIMES, *PP_TIMES, "twt")
+_S_FOR_P = {"vp": "vs", "vp_interval": "vs_interval", "vp_rms": "vs_rms", "dtp": "dts"}
 
 _VelocityKind = Literal["interval", "rms"]
 
@@ -108,6 +110,23 @@ def _stated_form(table: Table, depth: str | None, time: str | None) -> TableForm
     if time and interval_p and interval_s:
         return TableForm("interval", time, interval_p, interval_s)
     return None
+
+
+def with_vp_for_vs(table: Table) -> Table:
+    """For P-P waves, if the table says nothing of Vs. Its two-way time is then P-P time, as is its "P-S" time."""
+    if table.first_of(*_S_FOR_P.values(), "ratio", "vps_moveout", "vps_vertical") is not None:
+        return table
+    if table.first_of("t_ps") is not None and table.first_of(*DEPTHS, *PP_TIMES) is None:
+        raise GpuccpError(f"{table.path}: is in P-S time, which gives no depths without Vs. Add Vs, or give P-P times.")
+    plain_time = {"twt": "t0"} if table.first_of("t0", *DEPTHS) is None else {}
+
+    def completed(by_name: dict[str, Any]) -> dict[str, Any]:
+        copies = {_S_FOR_P[name]: value for name, value in by_name.items() if name in _S_FOR_P}
+        return {plain_time.get(name, name): value for name, value in by_name.items()} | copies
+
+    return replace(
+        table, columns=completed(table.columns), headings=completed(table.headings), units=completed(table.units)
+    )
 
 
 def choose_form(table: Table) -> TableForm:

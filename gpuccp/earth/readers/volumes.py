@@ -32,13 +32,18 @@ class VelocityTraces(NamedTuple):
 
 
 class VolumePair:
-    def __init__(self, vp: Path, vs: Path, numbering: Numbering | None, domain: Domain | None) -> None:
-        self._p, self._s = VelocityVolume.open(vp), VelocityVolume.open(vs)
+    """With no volume of Vs, that of Vp stands for it."""
+
+    def __init__(self, vp: Path, vs: Path | None, numbering: Numbering | None, domain: Domain | None) -> None:
+        self._p = VelocityVolume.open(vp)
+        self._s = self._p if vs is None else VelocityVolume.open(vs)
         self._numbering = numbering
-        self.name = f"{vp} and {vs}"
-        self.paths = vp.absolute(), vs.absolute()
+        self.name = str(vp) if vs is None else f"{vp} and {vs}"
+        self.paths = tuple(path.absolute() for path in (vp, vs) if path is not None)
         self.traces = self._p.file.traces
         self.axis = self._p.axis(self._stated_domain() if domain is None else domain)
+        if vs is None and self.axis.domain == "ps":
+            raise GpuccpError(f"{vp}: is in P-S time, which gives no depths without Vs. Give that volume too.")
         s_axis = self._s.axis(self.axis.domain)
         if (self._s.file.traces, s_axis) != (self.traces, self.axis):
             raise GpuccpError(

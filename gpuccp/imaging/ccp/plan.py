@@ -173,7 +173,7 @@ class CcpPlan(StreamedPlan):
 
 class _Ones(Step):
     def samples(self, piece: Piece) -> Samples:
-        one_trace = np.ones((1, piece.part.samples), np.float32)
+        one_trace = np.ones((1, piece.axis.samples), np.float32)
         return Samples(one_trace.view(np.uint32), rows=np.zeros(len(piece), int))
 
 

@@ -7,25 +7,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import defaults
-from ...defaults import Binning, Domain, Method, Nmo, Polarity, ShareBy
+from ...defaults import Binning, Domain, Method, Nmo, Polarity, ShareBy, Wave
 from ...doctor.gpu_trial import checked_machine
-from ...earth.model import ModelLike, as_earth_if_any
+from ...earth.model import ModelLike, VelocityModel, as_earth_if_any, as_model, earth_of
 from ...execution.executor import execute
 from ...execution.machine import ClusterKeywords, Machine, machine_keywords
 from ...io.units import Units
+from ...io.vertical_axis import VerticalAxis
 from ...survey.flow import Flow
 from ...survey.grid.bins import Grid
 from ...survey.grid.fitting import GridRequest, Like
 from ...survey.pieces import Arrays, Presence, Step
 from ...survey.reading import SurveyLike, as_flow
-from ..component_check import warn_if_p_component
 from ..domain_conversion import DomainConversion
 from ..elevations import survey_model_for
 from ..polarity_check import warn_of_wrong_polarity
 from ..provenance import Provenance
 from ..time_axis import TimeAxis
-from ..volume import Volume
-from ..writing import Preview, in_ps_time, show_preview
+from ..volume import Volume, as_recorded
+from ..waves import binning_ratio, recorded_domain, wanted_domain, warn_of_wrong_component, wave_notes, with_sea_level
+from ..writing import Preview, show_preview
 from .bin_sharing import BinShape, ShareRadius, footprint_in_scale
 from .empty_bins import warn_of_gaps
 from .plan import CcpPlan
@@ -39,6 +40,7 @@ def stack(
     survey: SurveyLike,
     model: ModelLike | None = None,
     *,
+    wave: Wave = defaults.WAVE,
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     azimuth: float | None = None,
@@ -68,6 +70,9 @@ def stack(
     model
         The velocities, or the path of a table of them. Only asymptotic binning with a ``ratio`` and no
         moveout does without.
+    wave
+        ``"ps"`` is P down and S up, and ``"sp"`` the reverse. ``"pp"`` needs no Vs, and keeps the model's water and
+        datum.
     bin
         Bin size in metres: one number, or two for along and across the inline direction. By
         default half the receiver interval.
@@ -108,7 +113,7 @@ def stack(
         ``"samples"`` solves for each sample's conversion point: slow, and there as a check.
     domain
         The vertical axis: ``"ps"`` for vertical P-S time, ``"pp"`` for two-way P-P time, or ``"depth"``.
-        See :meth:`Volume.to_domain`.
+        A P-P image is by default in P-P time. See :meth:`Volume.to_domain`.
     dz
         The depth step, in metres. By default a round one that keeps the image's frequencies.
 
@@ -117,18 +122,27 @@ def stack(
     Volume
         The mean of the live samples, and their number. CuPy arrays in give CuPy arrays out.
     """
-    flow, earth, runner = as_flow(survey), as_earth_if_any(model), checked_machine(**machine)
-    target = DomainConversion(domain, dz, earth)
+    flow, runner = as_flow(survey), checked_machine(**machine)
+    model = None if model is None else as_model(model, wave)
+    earth = as_earth_if_any(model, wave)
+    flow, ratio = with_sea_level(flow, earth, wave), binning_ratio(ratio, wave, earth)
+    target = target_for(model, wave, domain, dz)
     survey_model = None if earth is None else survey_model_for(flow, earth, block=not runner.resumes_format_1)
     footprint = footprint_in_scale(BinShape(share_radius, share_by, receiver_interval, bin_width)).fitted(flow)
     rules = CcpRules(survey_model, binning, ratio, nmo, stretch_mute, polarity, method, footprint)
     request = GridRequest(like, bin, origin, azimuth, like_bytes)
-    warn_if_p_component(flow, earth, rules.fraction_range(TimeAxis.of(flow).times)[1])
-    image = run_stack(flow, rules, request, runner, output_units, target)
+    warn_of_wrong_component(flow, earth, wave, rules.fraction_range(TimeAxis.of(flow).times)[1])
+    image = run_stack(flow, rules, request, runner, output_units, target, wave)
     if flow.frame is None:  # one tile alone is expected to be patchy
         warn_of_gaps(image, flow.name)
     warn_of_wrong_polarity(flow, polarity, image.grid.azimuth)
-    return image.to_domain(domain, dz=dz)
+    return image.to_domain(target.domain, dz=dz)
+
+
+def target_for(model: VelocityModel | None, wave: Wave, domain: Domain, dz: float | None) -> DomainConversion:
+    """Whatever the wave, the true earth leads from one axis to another."""
+    earth = None if model is None else earth_of(model)
+    return DomainConversion(wanted_domain(domain, wave, earth), dz, earth)
 
 
 def run_stack(
@@ -138,11 +152,13 @@ def run_stack(
     machine: Machine,
     output_units: Units | None = None,
     target: DomainConversion = _AS_STACKED,
+    wave: Wave = defaults.WAVE,
 ) -> Volume:
-    """In P-S time. ``target`` is the axis that it is bound for, which is checked before the work."""
+    """In the time of its wave. ``target`` is the axis that it is bound for, which is checked before the work."""
     grid, axis = stack_grid(flow, rules, request), TimeAxis.of(flow, rules.moveout_model)
     units = request.output_units(output_units, flow)
-    show_preview(Preview(grid, axis, units, converted=target.axis_for(grid, in_ps_time(axis), units)))
+    recorded = VerticalAxis(recorded_domain(wave), axis.start, axis.dt, axis.samples)
+    show_preview(Preview(grid, axis, units, converted=target.axis_for(grid, recorded, units)))
     data, fold, report, _ = execute(flow, CcpPlan(rules, grid, axis, flow.geometry.offsets.high), machine)
     presence = presence_of(flow)
     if presence is not None:
@@ -150,11 +166,11 @@ def run_stack(
         share = execute(presence, plan, replace(machine, checkpoint=None, progress=None)).data
         data, fold = without_masked(data, fold, share)
         report.samples_used = min(report.samples_used, int(fold.sum()))
-    notes = rules.notes(axis.times) | request.notes
+    notes = wave_notes(wave) | rules.notes(axis.times) | request.notes
     origin = Provenance.of("CCP stack", flow, rules.survey_model, notes, request.paths, machine.checkpoint, units)
     origin = replace(origin, earth=target.earth, memory=machine.memory)
     shape = (*grid.shape, axis.samples)
-    return Volume(data.reshape(shape), fold.reshape(shape), grid, axis.dt, axis.start, report, origin)
+    return as_recorded(recorded, data.reshape(shape), fold.reshape(shape), grid, report, origin)
 
 
 def stack_grid(flow: Flow, rules: CcpRules, request: GridRequest) -> Grid:

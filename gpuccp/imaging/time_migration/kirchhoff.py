@@ -13,8 +13,8 @@ from ..time_axis import TimeAxis
 from .rules import TAPER, Bands, CcspRules, Sampling
 
 _UNLIMITED = 1e30
-
-
+#: A record fades out over so many periods, or this share of its length if that is less.
+_END_PERIODS, _MOST_END = 2.0, 0.08
 _MOST_TAPS = 2000  # that look back
 _ROLL_OFF = 0.25  # of the gathers' Nyquist frequency
 _LOW_PASS_ORDER = 8
@@ -35,6 +35,8 @@ def migration_job(rules: CcspRules, axis: TimeAxis, sampling: Sampling, bands: B
     job["samples"], job["pitch"] = samples, padded_rows(samples).size
     job["image_samples"], job["image_pitch"] = axis.samples, padded_rows(axis.samples).size
     job["input_samples"] = axis.input_samples
+    fading = min(_END_PERIODS / (sampling.peak * axis.dt), _MOST_END * axis.input_samples)  # samples
+    job["end_ramp"] = 1 / max(fading, 1) if rules.tapers_end else 1
     job["sinc"] = sinc_coefficients()
     job["bands"], job["band_slopes"] = bands.count, _band_slopes(bands, sampling.dt)
     _set_tapers(job, rules)

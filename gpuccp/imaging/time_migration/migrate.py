@@ -7,25 +7,25 @@ from numpy.typing import ArrayLike
 
 from ... import defaults
 from ...compute.arrays import namespace
-from ...defaults import Domain, Normalise, Polarity, Rays
+from ...defaults import Domain, Normalise, Polarity, Rays, Wave
 from ...doctor.gpu_trial import checked_machine
-from ...earth.model import ModelLike, as_earth
+from ...earth.model import ModelLike, as_earth, as_model
 from ...errors import require_choice
 from ...execution.executor import execute
 from ...execution.machine import ClusterKeywords, machine_keywords
 from ...io.units import Units
+from ...io.vertical_axis import VerticalAxis
 from ...survey.grid.fitting import GridRequest, Like
 from ...survey.reading import SurveyLike, as_flow
 from ..ccp.rules import CcpRules
-from ..ccp.stack import stack_grid
-from ..component_check import warn_if_p_component
-from ..domain_conversion import DomainConversion
+from ..ccp.stack import stack_grid, target_for
 from ..elevations import survey_model_for
 from ..polarity_check import warn_of_wrong_polarity
 from ..provenance import Provenance
 from ..time_axis import TimeAxis
-from ..volume import Volume
-from ..writing import Preview, in_ps_time, show_preview
+from ..volume import Volume, as_recorded
+from ..waves import recorded_domain, warn_of_wrong_component, wave_notes, with_sea_level
+from ..writing import Preview, show_preview
 from .illumination import Illumination, normalised
 from .image_points import ImagePoints
 from .plan import CcspPlan
@@ -37,6 +37,7 @@ def migrate(
     survey: SurveyLike,
     model: ModelLike,
     *,
+    wave: Wave = defaults.WAVE,
     bin: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     azimuth: float | None = None,
@@ -59,7 +60,7 @@ def migrate(
 ) -> Volume:
     """Form a CCSP gather at every bin centre, correct its hyperbolic moveout, and stack it.
 
-    The method is that of Wang, Bancroft, Lawton and Foltinek. With Vp = Vs it migrates P-P data.
+    The method is that of Wang, Bancroft, Lawton and Foltinek.
 
     Parameters
     ----------
@@ -67,6 +68,8 @@ def migrate(
         The traces, in any order, without moveout correction.
     model
         The velocities.
+    wave
+        As for :func:`stack`.
     bin, origin, azimuth, like, like_bytes, output_units
         The grid and the units that it is written in, as for :func:`stack`.
     aperture
@@ -96,7 +99,7 @@ def migrate(
         ``"none"`` leaves the plain sum, which follows the fold, and which adds up over parts of a survey.
     domain
         The vertical axis: ``"ps"`` for vertical P-S time, ``"pp"`` for two-way P-P time, or ``"depth"``.
-        See :meth:`Volume.to_domain`.
+        A P-P image is by default in P-P time. See :meth:`Volume.to_domain`.
     dz
         The depth step, in metres. By default a round one that keeps the image's frequencies.
 
@@ -106,8 +109,9 @@ def migrate(
         The image. A flat reflector keeps its recorded amplitude.
     """
     require_choice("normalise", normalise, Normalise)
-    flow, earth, runner = as_flow(survey), as_earth(model), checked_machine(**machine)
-    target = DomainConversion(domain, dz, earth)
+    flow, model, runner = as_flow(survey), as_model(model, wave), checked_machine(**machine)
+    earth, target = as_earth(model, wave), target_for(model, wave, domain, dz)
+    flow = with_sea_level(flow, earth, wave)
     if runner.resumes_format_1:
         rays, normalise = "straight", "none"
     survey_model = survey_model_for(flow, earth, block=not runner.resumes_format_1)
@@ -121,14 +125,16 @@ def migrate(
         dimensions=dimensions,
         polarity=polarity,
         rays=rays,
+        tapers_end=not runner.resumes_untapered,
     )
     request = GridRequest(like, bin, origin, azimuth, like_bytes)
     grid = stack_grid(flow, CcpRules(survey_model), request)
     units = request.output_units(output_units, flow)
     require_in_scale(rules, flow, earth)
-    warn_if_p_component(flow, earth)
+    warn_of_wrong_component(flow, earth, wave)
     axis = TimeAxis.of(flow, survey_model)
-    show_preview(Preview(grid, axis, units, converted=target.axis_for(grid, in_ps_time(axis), units)))
+    recorded = VerticalAxis(recorded_domain(wave), axis.start, axis.dt, axis.samples)
+    show_preview(Preview(grid, axis, units, converted=target.axis_for(grid, recorded, units)))
     plan = CcspPlan(flow, rules, ImagePoints(grid), survey_model, azimuth=grid.azimuth)
     data, fold, report, statuses = execute(flow, plan, runner)
     if normalise == "coverage":
@@ -136,7 +142,7 @@ def migrate(
         data = normalised(data, illumination, grid, plan.axis.times, runner.checkpoint)
     fold = namespace(fold).broadcast_to(fold.reshape(*grid.shape, 1), data.shape)
     warn_of_wrong_polarity(flow, polarity, grid.azimuth)
-    notes = plan.notes | {"normalised by": normalise} | request.notes
+    notes = wave_notes(wave) | plan.notes | {"normalised by": normalise} | request.notes
     made = Provenance.of("migrated image", flow, survey_model, notes, request.paths, runner.checkpoint, units)
-    made = replace(made, earth=earth, memory=runner.memory)
-    return Volume(data, fold, grid, plan.axis.dt, plan.axis.start, report, made).to_domain(domain, dz=dz)
+    made = replace(made, earth=target.earth, memory=runner.memory)
+    return as_recorded(recorded, data, fold, grid, report, made).to_domain(target.domain, dz=dz)

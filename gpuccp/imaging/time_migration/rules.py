@@ -55,6 +55,7 @@ class CcspRules:
     polarity: Polarity = defaults.POLARITY
     rays: Rays = defaults.RAYS
     rho: bool = True
+    tapers_end: bool = False  # of each record, which would otherwise migrate into smiles
     max_offset: float | None = None
     max_frequency: float | None = None
 

@@ -1,5 +1,6 @@
 """Writing SEG-Y, a block of traces at a time."""
 
+import struct
 import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -23,12 +24,14 @@ _BLOCK_BYTES = 2 << 20  # converted at a time, to stay in the processor's cache
 _LABORATORY_SIZE = 100  # m
 #: Milliseconds in a unit of the delay word, by time scalar. The most widely understood comes first.
 _DELAY_UNITS = {1: 1, -10: 0.1, -100: 0.01, -1000: 0.001, 10: 10, 100: 100}
+_EXACT_INTERVAL = 3273
+_NEW_IN_REVISION_2 = ((3261, 3300), (3507, 3532))  # the first and last bytes
 
 # The text header is 40 cards, each of a label such as "C 1 " and then text.
 _CARDS = 40
 _CARD_WIDTH = 76
 _CARDS_FOR_A_NOTE = 6  # at most, so that a long one leaves room for the rest
-_LAST_CARDS = ("SEG Y REV1", "END TEXTUAL HEADER")
+_LAST_CARD = "END TEXTUAL HEADER"
 _SAFE = str.maketrans("[]!^|", "()???")  # readers disagree on these in EBCDIC
 #: The words that are not four-byte integers.
 _WORD_TYPES = {
@@ -76,12 +79,25 @@ def coordinate_scalar(*coordinates: np.ndarray) -> int:
 
 
 def _interval_word(dt: float) -> int:
-    """In microseconds."""
+    """In whole microseconds. The file's header has the exact interval too, if that is not one."""
     microseconds = round(dt * 1e6)
-    is_whole = abs(dt * 1e6 - microseconds) <= 1e-3
-    if not (is_whole and 1 <= microseconds <= _LARGEST_SHORT):
-        raise GpuccpError(f"SEG-Y holds intervals of 1 to {_LARGEST_SHORT} whole microseconds, not {dt:g} s. Resample.")
+    if not 1 <= microseconds <= _LARGEST_SHORT:
+        raise GpuccpError(f"SEG-Y holds intervals of 1 to {_LARGEST_SHORT} microseconds, not {dt:g} s. Use `resample`.")
     return microseconds
+
+
+def _is_whole_microseconds(dt: float) -> bool:
+    return abs(dt * 1e6 - round(dt * 1e6)) <= 1e-3
+
+
+def _with_exact_interval(header: bytes, dt: float) -> bytes:
+    """Only revision 2 has a word for fractions of a microsecond. Its other new words are zero, which is unset."""
+    updated = bytearray(header)
+    for first, last in _NEW_IN_REVISION_2:
+        updated[first - 1 : last] = bytes(last - first + 1)
+    for byte, kind, value in ((_EXACT_INTERVAL, ">d", dt * 1e6), (BinField.SEGYRevision, ">H", 0x0200)):
+        struct.pack_into(kind, updated, byte - 1, value)
+    return bytes(updated)
 
 
 def _delay_words(delay: Any, dt: float) -> dict[int, Any]:
@@ -112,15 +128,16 @@ def _safe_in_ebcdic(text: str) -> str:
     return ascii_text.translate(_SAFE)
 
 
-def _text_header(kind: str, notes: Iterable[str], units: Units) -> bytes:
+def _text_header(kind: str, notes: Iterable[str], units: Units, dt: float) -> bytes:
     lengths = "Feet" if units == "ft" else "Metres"
     title = f"gpuccp {__version__}: {kind}. gpuccp SEG-Y layout {_LAYOUT_VERSION}. {lengths} and seconds."
     cards = []
     for note in (title, *notes):
         cards += textwrap.wrap(_safe_in_ebcdic(note), _CARD_WIDTH, max_lines=_CARDS_FOR_A_NOTE)
-    room = _CARDS - len(_LAST_CARDS)
+    last_cards = "SEG Y REV1" if _is_whole_microseconds(dt) else "SEG-Y_REV2.0", _LAST_CARD
+    room = _CARDS - len(last_cards)
     blanks = [""] * (room - len(cards))
-    cards = [*cards[:room], *blanks, *_LAST_CARDS]
+    cards = [*cards[:room], *blanks, *last_cards]
     return "".join(f"C{number:2d} {card:<{_CARD_WIDTH}}" for number, card in enumerate(cards, 1)).encode("cp037")
 
 
@@ -183,7 +200,7 @@ def to_ibm(data: np.ndarray) -> np.ndarray:
 
 
 class SegyWriter:
-    """A new revision 1 file. Traces may be put in any order; all must be put.
+    """A new file, of revision 1 unless its interval needs revision 2. All traces must be put, in any order.
 
     ``original`` is another file's text and binary headers, big-endian, to keep in place of new ones.
     """
@@ -206,9 +223,11 @@ class SegyWriter:
         self._samples = samples
         self._ibm = ibm
         format_code = IBM if ibm else IEEE
-        header = _text_header(kind, notes, units) + _binary_header(dt, samples, format_code, ensembles, units)
+        header = _text_header(kind, notes, units, dt) + _binary_header(dt, samples, format_code, ensembles, units)
         if original is not None:
             header = _updated_file_header(original, dt, samples, format_code, units)
+        if not _is_whole_microseconds(dt):
+            header = _with_exact_interval(header, dt)
         self._first_trace = len(header)  # byte offset
         path.write_bytes(header)
 

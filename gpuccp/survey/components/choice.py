@@ -39,6 +39,12 @@ def choose_component(
     elif not options.ignore_trace_codes and not flow.problems:
         flow = with_hidden_mixtures(flow, files, crossline, options.component)
 
+    if options.component == "upgoing":
+        from .upgoing import with_upgoing
+
+        if crossline or options.has_sensor_azimuth:
+            raise GpuccpError("The upgoing wave takes no horizontals. Leave out `crossline` and `sensor_azimuth`.")
+        return with_upgoing(flow, files)
     if options.has_sensor_azimuth or (crossline and options.component is not None):
         return _rotated(flow, files, crossline, options, sensors)
     if options.component is None:

@@ -8,8 +8,7 @@ from ...errors import GpuccpError, warn
 from ...io.output import real_path
 from ...io.tables.splitting import SplitLayer, read_splitting_table
 from ..flow import Flow
-from ..pieces import Piece, Step
-from ..steps.conditioning import Conditioner
+from ..pieces import Piece, ProcessingStep, Step
 from ..steps.rotation import OTHER, Paired, rotation_in
 from ..steps.selection import OneComponent
 from ..steps.splitting import Unsplitting
@@ -66,7 +65,7 @@ def unsplit_by_table(flow: Flow, path: Path) -> Flow:
 
 
 def _before_conditioning(steps: Sequence[Step]) -> int:
-    return next((place for place, step in enumerate(steps) if isinstance(step, Conditioner)), len(steps))
+    return next((place for place, step in enumerate(steps) if isinstance(step, ProcessingStep)), len(steps))
 
 
 def _whole_parts(flow: Flow, steps: tuple[Step, ...]) -> list[Piece]:

@@ -1,4 +1,4 @@
-"""Finding the crossline trace that was recorded with each inline one."""
+"""Finding the crossline trace that was recorded with each inline one; or likewise any component with another."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
+
+from kernels_cuda.records import Samples
 
 from ...errors import GpuccpError
 from ...io.disk_sort import Cycle, Groups, Packed, PerTrace, entries, sorted_batches
@@ -30,7 +32,7 @@ class Pairing:
     @classmethod
     def of(cls, inline: Piece, crossline: Piece) -> "Pairing":
         """Each piece is a whole part, with only its own component live. Partners share their position."""
-        if (inline.part.samples, inline.part.dt) != (crossline.part.samples, crossline.part.dt):
+        if inline.axis != crossline.axis:
             raise GpuccpError(
                 f"{crossline.part.name}: its samples differ in number or interval from those of {inline.part.name}. "
                 "Resample them alike."
@@ -52,9 +54,15 @@ class Pairing:
         numbers, rows = np.unique(partners, return_inverse=True)
         return replace(self.crossline, numbers=numbers, places=numbers).decoded()[rows]
 
+    def samples(self, partners: np.ndarray) -> Samples:
+        """Likewise, as a kernel takes them."""
+        numbers, rows = np.unique(partners, return_inverse=True)
+        samples = replace(self.crossline, numbers=numbers, places=numbers).samples()
+        return replace(samples, rows=samples.row_numbers[rows])
+
     def read_or_zeros(self, partners: np.ndarray) -> np.ndarray:
         """Likewise, with zeros for NO_PARTNER."""
-        values = np.zeros((len(partners), self.crossline.part.samples), np.float32)
+        values = np.zeros((len(partners), self.crossline.axis.samples), np.float32)
         found = partners != NO_PARTNER
         if found.any():
             values[found] = self.read(partners[found])

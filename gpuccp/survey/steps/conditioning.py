@@ -18,8 +18,7 @@ from ...signal.spectrum import rms_period
 from ...wording import listing, plural
 from ..flow import Flow
 from ..geometry.positions import HEADER_CHUNK
-from ..pieces import Arrays, Piece, Step, as_samples, take
-from .selection import OffsetRange
+from ..pieces import Piece, ProcessingStep, as_samples, take
 
 #: The filter reaches at least this many periods of its narrower ramp's width. It has then died down by 60 dB.
 _RINGING_PERIODS = 2
@@ -73,6 +72,21 @@ class Mute(NamedTuple):
     offsets: tuple[float, ...]
     times: tuple[float, ...]
 
+    @classmethod
+    def of(cls, mute: Any) -> "Mute":
+        pairs = as_numbers("mute", mute)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not np.isfinite(pairs).all():
+            raise GpuccpError(
+                "`mute` takes pairs of an offset in metres and a time in seconds, as in "
+                "`mute=[(0, 0.15), (1000, 0.7)]`."
+            )
+        offsets, times = pairs.T
+        if offsets[0] < 0 or (np.diff(offsets) <= 0).any():
+            raise GpuccpError(
+                "`mute` needs offsets that rise, from 0 up. They are distances, for both sides of the shot."
+            )
+        return cls(tuple(offsets.tolist()), tuple(times.tolist()))
+
     def at(self, headers: np.ndarray) -> np.ndarray:
         return np.interp(offsets_of(headers), self.offsets, self.times)
 
@@ -81,17 +95,20 @@ class Mute(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Conditioner(Step):
-    """For traces of ``length`` samples, of which any beyond ``largest_raw_sample`` is damage."""
+class Conditioner(ProcessingStep):
+    """For traces of ``length`` samples, of which any beyond ``largest`` is damage."""
 
     length: int
     dt: float
-    largest_raw_sample: float
+    largest: float
     bandpass: Corners | None = None
     gain_power: float = 0.0
     agc: float | None = None
     mute: Mute | None = None
-    copies = 1
+
+    @property
+    def largest_raw_sample(self) -> float:
+        return self.largest
 
     @property
     def notes(self) -> dict[str, str]:
@@ -113,7 +130,7 @@ class Conditioner(Step):
             "gain_power": self.gain_power,
             "agc": self.agc,
             "mute": self.mute,
-            "largest_sample": self.largest_raw_sample,
+            "largest_sample": self.largest,
         }
 
     def samples(self, piece: Piece) -> Samples:
@@ -145,7 +162,7 @@ class Conditioner(Step):
             power=self.gain_power,
             scale=self._duration**self.gain_power,
             reach=0 if self.agc is None else int(np.clip(round(self.agc / 2 / self.dt), 1, self.length)),
-            largest=self.largest_raw_sample,
+            largest=self.largest,
         )
 
 
@@ -153,37 +170,23 @@ def _start_times(headers: np.ndarray) -> np.ndarray:
     return headers["delay"] + headers["static"]
 
 
-def with_conditioning(
-    flow: Flow, *, offsets: Any, bandpass: Any, gain_power: Any, agc: Any, mute: Any, despike: bool
-) -> Flow:
-    """The keywords are those of :func:`gpuccp.condition`. All are checked before ``despike`` reads the traces."""
-    if not isinstance(despike, bool | np.bool_):
-        raise wrong_type("despike", "True or False", despike)
-    offset_range = None if offsets is None else OffsetRange.of(offsets)
+def conditioner_for(flow: Flow, bandpass: Any, gain_power: Any, agc: Any, mute: Any) -> Conditioner | None:
+    """From those keywords of :func:`gpuccp.condition`. It is None if they ask for nothing."""
     corners = None if bandpass is None else _corners(flow, bandpass)
     power = 0.0 if gain_power is None else _power(gain_power)
     window = None if agc is None else _window(flow, agc)
-    mute_line = None if mute is None else _mute(mute)
-    if offset_range is not None or mute_line is not None:
+    mute_line = None if mute is None else Mute.of(mute)
+    if mute_line is not None:
         flow.require_sound()
+    if corners is None and not power and window is None and mute_line is None:
+        return None
+    return Conditioner(flow.samples, flow.dt, flow.largest_sample, corners, power, window, mute_line)
 
-    if offset_range is not None:
-        flow = _within(flow, offset_range)
-    step = None
-    if corners is not None or power or window is not None or mute_line is not None:
-        step = Conditioner(flow.samples, flow.dt, flow.largest_sample, corners, power, window, mute_line)
-        _require_no_gaps(flow)
-        _require_live_samples(flow, step)
-        _require_whole_period(flow, step)
-    if despike:
-        from .despike import despiked
 
-        flow = despiked(flow)
-    if step is not None:
-        # The user's limit is on the raw samples, and the step now holds them to it.
-        frame = None if flow.frame is None else replace(flow.frame, sample_limit=None)
-        flow = replace(flow, sample_limit=None, frame=frame).then(step)
-    return flow
+def require_worthwhile(flow: Flow, step: Conditioner) -> None:
+    """Refuse one that would leave nothing of the traces, or of their wavelet."""
+    _require_live_samples(flow, step)
+    _require_whole_period(flow, step)
 
 
 def _corners(flow: Flow, bandpass: Any) -> Corners:
@@ -222,19 +225,7 @@ def _window(flow: Flow, agc: Any) -> float:
     return float(agc)
 
 
-def _mute(mute: Any) -> Mute:
-    pairs = as_numbers("mute", mute)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not np.isfinite(pairs).all():
-        raise GpuccpError(
-            "`mute` takes pairs of an offset in metres and a time in seconds, as in `mute=[(0, 0.15), (1000, 0.7)]`."
-        )
-    offsets, times = pairs.T
-    if offsets[0] < 0 or (np.diff(offsets) <= 0).any():
-        raise GpuccpError("`mute` needs offsets that rise, from 0 up. They are distances, for both sides of the shot.")
-    return Mute(tuple(offsets.tolist()), tuple(times.tolist()))
-
-
-def _leaves_nothing(flow: Flow, is_left: Callable[[np.ndarray], np.ndarray]) -> bool:
+def leaves_nothing(flow: Flow, is_left: Callable[[np.ndarray], np.ndarray]) -> bool:
     """Whether it has live traces, of whose headers none passes the test. It stops at the first that does."""
     has_live = False
     for piece in flow.pieces(HEADER_CHUNK):
@@ -246,23 +237,8 @@ def _leaves_nothing(flow: Flow, is_left: Callable[[np.ndarray], np.ndarray]) -> 
     return has_live
 
 
-def _within(flow: Flow, wanted: OffsetRange) -> Flow:
-    if _leaves_nothing(flow, lambda headers: wanted.holds(offsets_of(headers))):
-        raise wanted.leaves_nothing_of(flow)
-    return flow.then(wanted)
-
-
-def _require_no_gaps(flow: Flow) -> None:
-    """The kernels know only of a dead start. A filter would spread into a gap, and the fold would not show it."""
-    if any(isinstance(part, Arrays) and part.has_masked_gaps for part in flow.parts):
-        raise GpuccpError(
-            f"{flow.name}: has masked samples within its traces, which cannot be filtered, gained or muted. "
-            "Give data.filled(0), or mask only the starts of traces."
-        )
-
-
 def _require_live_samples(flow: Flow, step: Conditioner) -> None:
-    if not _leaves_nothing(flow, lambda headers: step.muted_samples(headers) < flow.samples):
+    if not leaves_nothing(flow, lambda headers: step.muted_samples(headers) < flow.samples):
         return
     end = flow.delay + flow.dt * (flow.samples - 1)
     if step.mute is None:
@@ -289,7 +265,7 @@ def _require_whole_period(flow: Flow, step: Conditioner) -> None:
 
 def bad_samples_in(piece: Piece, rows: np.ndarray, largest: float) -> BadSamples:
     """The refusal of these rows of it. Where the traces are conditioned, the limit that counts is the raw one."""
-    raw_limits = (step.largest_raw_sample for step in piece.steps if isinstance(step, Conditioner))
+    raw_limits = (step.largest_raw_sample for step in piece.steps if isinstance(step, ProcessingStep))
     return BadSamples(
         f"{piece.part.name}: NaN, infinite or huge (over {next(raw_limits, largest):.0e}) samples in "
         f"{plural('trace', len(rows))} {listing(take(piece.numbers, rows) + 1)}. Give `skip_bad=True` to leave such "

@@ -8,7 +8,7 @@ import numpy as np
 
 from kernels_cuda.records import Samples
 
-from ...compute.arrays import namespace, on_device
+from ...compute.arrays import joined, namespace, on_device
 from ...errors import GpuccpError
 from ..ensembles import Ensembles, GatherStep
 from ..pieces import Piece, Step, as_samples
@@ -59,8 +59,11 @@ class UserGatherFunction(GatherStep):
     def notes(self) -> dict[str, str]:
         return {"processed by": f"{self._function.name}, by {self.ensembles.kind}"}
 
-    def process(self, data: Any, headers: Callable[[], np.ndarray]) -> Any:
-        return self._function.applied(self.ensembles.flow.name, data, headers)
+    def process(self, pieces: list[Piece]) -> Any:
+        data = joined([piece.values() for piece in pieces])
+        return self._function.applied(
+            self.ensembles.flow.name, data, lambda: np.concatenate([piece.headers() for piece in pieces])
+        )
 
 
 def _described(result: Any) -> str:

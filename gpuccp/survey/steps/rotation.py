@@ -63,8 +63,8 @@ class Rotation(PartneredStep):
         pairing, headers = self.pairings[piece.part_number], self.inline.headers(piece)
         partners, weights = self.partners(piece, headers), self._weights(headers)
         (paired,) = np.nonzero(partners != NO_PARTNER)
-        values = np.zeros((len(piece), piece.part.samples), np.float32)
-        for run in equal_runs(len(paired), _BLOCK_BYTES // (4 * piece.part.samples) + 1):
+        values = np.zeros((len(piece), piece.axis.samples), np.float32)
+        for run in equal_runs(len(paired), _BLOCK_BYTES // (4 * piece.axis.samples) + 1):
             rows = paired[run.start : run.stop]
             inline, crossline = piece.only(rows).decoded(), pairing.read(partners[rows])
             with np.errstate(invalid="ignore", over="ignore"):  # the kernels report what is not finite

@@ -113,10 +113,11 @@ class OneComponent(Step):
 
     component: str
     unlabelled: frozenset[int] = frozenset()
+    shown_as: str | None = None  # what a later step makes of it
 
     @property
     def notes(self) -> dict[str, str]:
-        return {"component": self.component}
+        return {"component": self.component if self.shown_as is None else self.shown_as}
 
     def headers(self, piece: Piece) -> np.ndarray:
         headers = piece.headers()

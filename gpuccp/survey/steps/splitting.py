@@ -43,8 +43,8 @@ class Unsplitting(Step):
         assert chooser is not None
         if not any(layer.delay for layer in self.layers):
             return piece.samples()
-        result = np.empty((len(piece), piece.part.samples), np.float32)
-        for run in equal_runs(len(piece), _BLOCK_BYTES // (4 * piece.part.samples) + 1):
+        result = np.empty((len(piece), piece.axis.samples), np.float32)
+        for run in equal_runs(len(piece), _BLOCK_BYTES // (4 * piece.axis.samples) + 1):
             result[run.start : run.stop] = self._corrected(piece.only(as_array(run)), chooser.component)
         if piece.part.on_device:
             return as_samples(namespace(piece.part.read(0, 1).words).asarray(result))
@@ -63,7 +63,7 @@ class Unsplitting(Step):
                 rows = nearest == number
                 pair = {"radial": radial[rows], "transverse": transverse[rows]}
                 for layer in self._by_place[number]:
-                    _undo(layer, pair["radial"], pair["transverse"], headers[rows], piece.part.dt)
+                    _undo(layer, pair["radial"], pair["transverse"], headers[rows], piece.axis.dt)
                 result[rows] = pair[component]
         result[is_muted] = 0
         return result
