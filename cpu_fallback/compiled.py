@@ -78,9 +78,13 @@ class CpuBackend:
             instructions = instruction_sets()[-1]
         self.kernels = _kernels(instructions)
         self.threads = threads
-        self.processor = CpuProcessor(self.kernels, Team(threads))
         noun = "threads" if threads > 1 else "thread"
         self.description = f"cpu ({instructions}, {threads} {noun})"
+
+    @property
+    def processor(self) -> CpuProcessor:
+        """A new one each time, so that its buffers go with the job."""
+        return CpuProcessor(self.kernels, Team(self.threads))
 
     def in_parallel(self, work: Callable[[Any], None], items: Iterable[Any]) -> None:
         """Call ``work`` on each item, on this back end's threads."""

@@ -219,6 +219,7 @@ class FilterKind(IntEnum):
     RESAMPLE = 2
     TO_SPECTRUM = 3
     SUBTRACT_SPECTRUM = 4
+    AUTOCORRELATE = 5
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,6 +61,15 @@ def _deconvolve(values: np.ndarray, trace_filter: TraceFilter, own: np.ndarray) 
     return values
 
 
+def _autocorrelate(values: np.ndarray, trace_filter: TraceFilter, own: np.ndarray) -> np.ndarray:
+    count, samples = values.shape[1], np.arange(values.shape[1])
+    ramp = np.clip(np.minimum(samples + 1 - own[:, :1], count - samples) * own[:, 1:], 0, 1)
+    taper = ramp**2 * (3 - 2 * ramp)
+    mean = (values * taper).sum(axis=1, keepdims=True) / np.maximum(taper.sum(axis=1, keepdims=True), 1)
+    windowed = (values - mean) * taper / (np.abs(values).max(axis=1, keepdims=True) + _TINY)
+    return np.fft.irfft(np.abs(np.fft.rfft(windowed, 2 * count)) ** 2)[:, : trace_filter.job["outputs"][0]]
+
+
 def _resample(values: np.ndarray, trace_filter: TraceFilter, _: np.ndarray) -> np.ndarray:
     firsts, *taps = trace_filter.weights.reshape(trace_filter.job["outputs"][0], -1).T
     return np.sum([tap * values[:, firsts.astype(int) + lag] for lag, tap in enumerate(taps)], axis=0)
@@ -78,6 +87,7 @@ def _subtract_spectrum(values: np.ndarray, trace_filter: TraceFilter, own: np.nd
 _FILTERS = {
     FilterKind.SHAPE_WAVELET: _shape_wavelet,
     FilterKind.DECONVOLVE: _deconvolve,
+    FilterKind.AUTOCORRELATE: _autocorrelate,
     FilterKind.RESAMPLE: _resample,
     FilterKind.TO_SPECTRUM: _to_spectrum,
     FilterKind.SUBTRACT_SPECTRUM: _subtract_spectrum,

@@ -1,6 +1,6 @@
-"""Finding a slow wave in records, and how much of it the stations' spacing aliases.
+"""Finding ground roll in records, and how much of it the stations' spacing aliases.
 
-At one frequency an aliased wave passes for a faster one. Across frequencies it does not, so a slant stack tells it.
+At one frequency an aliased wave passes for a faster one. Its envelope does not, so that tells its speed.
 """
 
 from collections.abc import Sequence
@@ -11,11 +11,20 @@ import numpy as np
 from .gain import scaled_to_peak
 from .spectrum import equalised, power_of
 
-_TRIALS, _SLOWEST = 96, 1 / 6  # speeds that are tried, down to this share of the fastest
-_FREQUENCIES = 96  # at most, over the band that holds this share of the energy
-_BAND = 0.99
-_MOST_TRACES = 32  # of a section: in more, a dispersed wave would not stack
-_LEAST_ENERGY, _OVER_BACKGROUND = 0.03, 3.0  # of the records', and times that of the usual trial
+_TRIALS, _SLOWEST = 60, 1 / 12  # speeds that are tried, down to this share of the fastest
+_MOST_TRACES = 32  # of a section, from the shot outward
+_CONE, _RING = 0.2, 2.5  # the wave lies within this share of its time of its line, or up to so many periods later
+_LEAST_EXCESS = 0.15  # of the traces' energy, beyond what that share of their length would usually have
+_BAND = 0.9  # of the energy: the rest is left out of the slant stack
+_PHASE_SPEEDS = np.linspace(0.9, 1.5, 31)  # over that of the envelope: dispersion makes them higher
+
+
+class Section(NamedTuple):
+    """Traces on one side of a shot, in order of offset."""
+
+    traces: np.ndarray
+    offsets: np.ndarray  # m
+    starts: np.ndarray  # the time of each first sample, s
 
 
 class SlowEnergy(NamedTuple):
@@ -24,36 +33,37 @@ class SlowEnergy(NamedTuple):
     aliased_share: float
 
 
-def strongest_slow_wave(
-    sections: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]], dt: float, interval: float, slow: float, fast: float
-) -> SlowEnergy | None:
-    """The strongest that travels outward at under ``slow`` m/s, if any stands out. Reflections are over ``fast``.
-
-    A section is (traces, samples), with the offset of each trace in metres and the time of its first sample.
-    """
+def strongest_slow_wave(sections: Sequence[Section], dt: float, interval: float, fastest: float) -> SlowEnergy | None:
+    """That which travels outward at under ``fastest`` m/s, if one stands out. Stations are ``interval`` m apart."""
     if not sections:
         return None
-    spectra = [np.fft.rfft(scaled_to_peak(traces[:_MOST_TRACES])) for traces, _, _ in sections]
-    total = np.sum([equalised(power_of(one).sum(axis=0)[1:]) for one in spectra], axis=0)
-    top = int(np.searchsorted(np.cumsum(total), _BAND * total.sum())) + 1
-    steps = np.arange(1, top + 1, top // _FREQUENCIES + 1)
-    frequencies = steps / (sections[0][0].shape[1] * dt)
-    speeds = slow * np.geomspace(1, _SLOWEST, _TRIALS)
+    near = [Section(*(values[:_MOST_TRACES] for values in section)) for section in sections]
+    traces, offsets, starts = (np.concatenate(values) for values in zip(*near, strict=True))
+    traces = scaled_to_peak(traces - traces.mean(axis=1, keepdims=True))
+    frequencies = np.fft.rfftfreq(traces.shape[1], dt)
+    power = equalised(power_of(np.fft.rfft(traces))).sum(axis=0)
+    period = 1 / frequencies[1 + power[1:].argmax()]
+    times = starts[:, None] + dt * np.arange(traces.shape[1])
+    energy = equalised(traces**2)
 
-    shares = np.zeros((_TRIALS, len(steps)))
-    for own, (_, offsets, starts) in zip(spectra, sections, strict=True):
-        own = own[:, steps]
-        delays = offsets[: len(own)] / speeds[:, None] - starts[: len(own)]
-        angles = (2 * np.pi * delays[..., None] * frequencies).astype(np.float32)
-        stacks = ((np.cos(angles) + 1j * np.sin(angles)) * own).sum(axis=1)
-        shares += power_of(stacks) / (len(own) * power_of(own).sum() + np.finfo(float).tiny) / len(sections)
+    def cone(speed: float) -> np.ndarray:
+        arrivals = offsets[:, None] / speed
+        return (times > (1 - _CONE) * arrivals) & (times < (1 + _CONE) * arrivals + _RING * period)
 
-    # Where a trial folds onto the reflections it would gather their energy, so only the rest can vouch for it.
-    wavenumbers = (frequencies / speeds[:, None] * interval + 0.5) % 1 - 0.5
-    is_clear = np.abs(wavenumbers) > np.minimum(frequencies / fast * interval, 0.25)
-    clear = (shares * is_clear).sum(axis=1)
-    best = int(clear.argmax())
-    if clear[best] < max(_LEAST_ENERGY, _OVER_BACKGROUND * np.median(clear)):
+    speeds = fastest * np.geomspace(1, _SLOWEST, _TRIALS)
+    shares, lengths = np.transpose([(energy[one].sum() / len(traces), one.mean()) for one in map(cone, speeds)])
+    best = int((shares - lengths).argmax())
+    if best == 0 or shares[best] - lengths[best] < _LEAST_EXCESS:
         return None
-    aliased_from = speeds[best] / (2 * interval)
-    return SlowEnergy(speeds[best], aliased_from, shares[best, frequencies > aliased_from].sum() / shares[best].sum())
+
+    spectra = np.fft.rfft(traces * cone(speeds[best])) * np.exp(-2j * np.pi * np.outer(starts, frequencies))
+    band = slice(int(np.searchsorted(np.cumsum(power), _BAND * power.sum())) + 1)
+    firsts = np.cumsum([0, *(len(section.offsets) for section in near[:-1])])
+
+    def slant_stack(speed: float) -> float:
+        aligned = spectra[:, band] * np.exp(2j * np.pi * np.outer(offsets / speed, frequencies[band]))
+        return float(power_of(np.add.reduceat(aligned, firsts)).sum())
+
+    speed = max(speeds[best] * _PHASE_SPEEDS, key=slant_stack)
+    aliased_from, power = speed / (2 * interval), power_of(spectra).sum(axis=0)
+    return SlowEnergy(speed, aliased_from, power[frequencies > aliased_from].sum() / power.sum())

@@ -21,6 +21,7 @@ from .geometry.stations import NO_STATION, StationKind, Stations
 from .pieces import Piece, Step, as_array, as_samples, take
 from .steps.selection import Selection
 
+_NEARLY_WHOLE = 1.1  # a piece's gathers, or the run of a file that they lie in, over its own traces
 _SPAN_BYTES = 8 << 20  # of a file, that are mapped at a time to read a gather's traces from
 _FEW_RUNS = 4  # a gather that lies in no more runs of traces than this is cheaper to process again than to keep
 _KEPT_IN_MEMORY = 4 << 20  # bytes, of processed gathers
@@ -168,6 +169,10 @@ class GatherStep(Step, ABC):
 
     def _batches(self, rows: dict[int, np.ndarray], processed: _ProcessedGathers) -> Iterator[dict[int, np.ndarray]]:
         """A piece's rows by station. First come the gathers that are at hand, and then new ones, a batch at a time."""
+        gathered = sum(self.ensembles.fold[station] for station in rows)
+        if rows and self.batch_bytes and gathered <= _NEARLY_WHOLE * sum(map(len, rows.values())):
+            yield rows  # redoing the gathers at its ends costs less than joining batches does
+            return
         at_hand = {station: own for station, own in rows.items() if station in processed}
         if at_hand:
             yield at_hand
@@ -188,7 +193,7 @@ class GatherStep(Step, ABC):
         """For those of these rows that are in their station's gather. In a tile's whole survey, some are not."""
         flow = self.ensembles.flow
         places = {station: self.ensembles.places(station) for station in batch}
-        if next(iter(batch)) not in processed:
+        if any(station not in processed for station in batch):
             self._process(piece, places, processed)
         first_number = sum(part.traces for part in flow.parts[: piece.part_number])
         wanted, filled = {}, []
@@ -202,7 +207,9 @@ class GatherStep(Step, ABC):
 
     def _process(self, like: Piece, places: dict[int, np.ndarray], processed: _ProcessedGathers) -> None:
         flow = self.ensembles.flow
-        own = flow.pieces_at(np.concatenate(list(places.values())), _SPAN_BYTES // (FLOAT_BYTES * flow.samples))
+        wanted = np.concatenate(list(places.values()))
+        is_run = np.ptp(wanted) < _NEARLY_WHOLE * len(wanted)
+        own = flow.pieces_at(wanted, len(flow) if is_run else _SPAN_BYTES // (FLOAT_BYTES * flow.samples))
         pieces = [replace(piece, steps=like.steps, job_processor=like.job_processor) for piece in own]
         rows = np.argsort(np.concatenate([as_array(piece.places) for piece in pieces]))
         ends = np.cumsum([len(one) for one in places.values()])

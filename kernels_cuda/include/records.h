@@ -153,7 +153,7 @@ struct Mirror {
   float low_gain, high_gain, cross;
 };
 
-enum FilterKind { kShapeWavelet, kDeconvolve, kResample, kToSpectrum, kSubtractSpectrum };
+enum FilterKind { kShapeWavelet, kDeconvolve, kResample, kToSpectrum, kSubtractSpectrum, kAutocorrelate };
 struct FilterJob {
   int kind;
   int samples, outputs, own;  // numbers in each trace, in its result, and in its own row

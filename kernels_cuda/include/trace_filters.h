@@ -80,6 +80,49 @@ struct Deconvolve {
   }
 };
 
+// The first lags, of the trace within a tapered window, less its mean there, and scaled to a peak of about 1.
+// The trace's own row holds the sample at which the window begins, and one over the length of its tapers.
+struct Autocorrelate {
+  static constexpr int kRun = 8;     // lags that share each load of a sample
+  static constexpr int kBlock = 64;  // samples that are summed apart, to keep rounding well under the prewhitening
+
+  template <class Crew, class Real> static KERNEL void apply_window(Crew crew, int count, const Real* own, Real* samples) {
+    const auto taper = [&](int k) {
+      const Real ramp = clamp(lesser(k + 1.0f - own[0], Real{} + (float)(count - k)) * own[1], Real{}, Real{} + 1.0f);
+      return ramp * ramp * (3.0f - 2.0f * ramp);
+    };
+    Real sum{}, weight{}, peak = Real{} + kLeastPeak;
+    for (int k = crew.member(); k < count; k += Crew::kSize) {
+      const Real share = taper(k);
+      sum += share * samples[k], weight += share, peak = greater(peak, magnitude(samples[k]));
+    }
+    const Real mean = crew.total(sum) / greater(crew.total(weight), Real{} + 1.0f), scale = 1.0f / crew.greatest(peak);
+    for (int k = crew.member(); k < count; k += Crew::kSize) samples[k] = (samples[k] - mean) * scale * taper(k);
+    crew.meet();
+  }
+
+  template <class Crew, class Real>
+  static KERNEL Real* run(Crew crew, const FilterTables& tables, LiveSpan<Real>, Real* samples, const Real* own, Real* out) {
+    const int count = tables.job.samples, lags = tables.job.outputs;
+    apply_window(crew, count, own, samples);
+    for (int lag = kRun * crew.member(); lag < lags; lag += kRun * Crew::kSize) {
+      Real totals[kRun] = {};
+      for (int k = lag; k < lesser(lag + kRun, count); ++k)
+        for (int n = 0; n < kRun; ++n) totals[n] += k - lag >= n ? samples[k] * samples[k - lag - n] : Real{};
+      for (int first = lag + kRun; first < count; first += kBlock) {
+        Real sums[kRun] = {};
+        for (int k = first; k < lesser(first + kBlock, count); ++k)
+          for (int n = 0; n < kRun; ++n) sums[n] += samples[k] * samples[k - lag - n];
+        for (int n = 0; n < kRun; ++n) totals[n] += sums[n];
+      }
+      for (int n = 0; n < kRun; ++n)
+        if (lag + n < lags) out[lag + n] = totals[n];
+    }
+    crew.meet();
+    return out;
+  }
+};
+
 // The weights have a row for each output: the number of its first input, and then its taps.
 struct Resample {
   template <class Crew, class Real>
@@ -137,6 +180,7 @@ struct SubtractSpectrum {
 template <class Use> KERNEL void with_filter(int kind, Use use) {
   if (kind == kShapeWavelet) use(ShapeWavelet{});
   if (kind == kDeconvolve) use(Deconvolve{});
+  if (kind == kAutocorrelate) use(Autocorrelate{});
   if (kind == kResample) use(Resample{});
   if (kind == kToSpectrum) use(ToSpectrum{});
   if (kind == kSubtractSpectrum) use(SubtractSpectrum{});

@@ -105,7 +105,7 @@ def test_a_checkpoint_that_cannot_be_trusted_is_refused(stopped, refused):
     Path("out.sgy.checkpoint/layer0.raw").unlink()
     refused(f"stack {LINE}", "lost some")
     np.savez(state, state=json.dumps({"version": 4}))
-    refused(f"stack {LINE}", "format 3")
+    refused(f"stack {LINE}", "format 4")
     state.write_bytes(state.read_bytes()[:100])
     refused(f"stack {LINE}", "damaged")
     refused(f"stack {LINE} --checkpoint . --restart", "not a checkpoint")

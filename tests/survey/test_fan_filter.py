@@ -68,3 +68,21 @@ def test_traces_in_short_runs_are_counted_and_left_as_they_are():
     with pytest.warns(GpuccpWarning, match="leaves 3 of 113 traces as they are"):
         before, after = filtered(ground_roll, receivers("even")[107:])
     assert np.count_nonzero(np.isclose(before, after, atol=1e-8).all(axis=1)) == 3
+
+
+def test_a_real_shot_loses_its_ground_roll_and_keeps_its_first_arrivals(data):
+    """Its receivers alias the slowest roll, so less than 20 dB can go."""
+    raw = gpuccp.read(data / "field/fort_worth/vertical.sgy")
+    with pytest.warns(GpuccpWarning, match="is aliased"):
+        before, after = raw, gpuccp.condition(raw, fk=(1100, 1900))
+    offsets, times = np.hypot(*(raw.receivers - raw.sources).T)[:, None], raw.dt * np.arange(raw.samples)
+    in_cone, in_first_arrivals = times > offsets / 1100 + 0.1, np.abs(times - offsets / 4000 - 0.1) < 0.1
+    is_far = offsets[:, 0] > 500
+
+    def size(values, window):
+        return np.sqrt((window * values**2).sum(axis=1))[is_far]
+
+    roll, left = (size(gpuccp.condition(one, bandpass=(3, 4, 8, 9)).load(), in_cone) for one in (before, after))
+    assert np.median(left / roll) < 0.5
+    change = size(after.load() - before.load(), in_first_arrivals)
+    assert np.median(change / size(before.load(), in_first_arrivals)) < 0.05

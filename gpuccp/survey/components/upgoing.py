@@ -31,6 +31,7 @@ from .pairing import NO_PARTNER, Pairing
 _VERTICALS = ("vertical", "rotated-vertical")
 _NEAREST = 6  # traces of each receiver
 _BLOCK_BYTES = 2 << 20  # of each component at a time
+_SPAN = 16  # blocks: the run of a file that one block's traces may be spread over
 _EARLY, _LATE = 1.0, 4.0  # periods before and after its predicted time, within which the direct wave peaks
 _LEAST_SIZE = 0.2  # of a trace's peak: anything weaker at that time is no direct wave
 _LEAST_COSINE = 0.2  # of its angle from the vertical, where only its time tells that
@@ -141,7 +142,8 @@ def _calibrated(pressure: Flow, step: UpgoingSum) -> tuple[np.ndarray, list[str]
     paired = pressure.then(step)
     near = nearest_traces(paired, step.receivers, "receiver", _NEAREST)
     sums, period, has_depths = np.zeros((3, len(step.receivers))), None, True
-    for piece in pressure.pieces_at(near["place"], _BLOCK_BYTES // (FLOAT_BYTES * pressure.samples) + 1):
+    block = _BLOCK_BYTES // (FLOAT_BYTES * pressure.samples) + 1
+    for piece in (part for span in pressure.pieces_at(near["place"], _SPAN * block) for part in span.split(block)):
         headers = piece.headers()
         pair = np.array([piece.decoded(), step.pairings[piece.part_number].read(step.partners(piece, headers))])
         pair[:, ~(np.abs(pair) <= step.largest).all(axis=(0, 2))] = 0

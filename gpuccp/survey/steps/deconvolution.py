@@ -7,6 +7,7 @@ single trace's reflectivity shapes its own filter.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,11 @@ import numpy as np
 from kernels_cuda.conditioning import trace_filter
 from kernels_cuda.records import FilterKind, Samples, TraceFilter
 
-from ...compute.arrays import as_numbers
+from ...compute.arrays import as_numbers, to_host
+from ...compute.threads import in_order
 from ...errors import GpuccpError
 from ...io.headers import is_live
 from ...io.scratch import ScratchArray
-from ...signal.gain import scaled_to_peak
 from ...signal.spectrum import fft_length, power_of
 from ...signal.wavelets import prediction_taps
 from ..flow import Flow
@@ -153,9 +154,8 @@ class _DesignTraces:
 
     def __init__(self, prediction: Prediction, stations: tuple[Stations, ...]) -> None:
         self._prediction, self._stations = prediction, stations
-        row = np.dtype([("stations", "i4", 2), ("power", "f8", prediction.transform // 2 + 1)])
-        self._row = row
-        self._rows = ScratchArray(row, "the spectra for deconvolution", _HELD_BYTES // row.itemsize)
+        self._row = np.dtype([("stations", "i4", 2), ("power", "f8", prediction.transform // 2 + 1)])
+        self._rows = ScratchArray(self._row, "the spectra for deconvolution", _HELD_BYTES // self._row.itemsize)
 
     def __enter__(self) -> "_DesignTraces":
         return self
@@ -164,17 +164,25 @@ class _DesignTraces:
         self._rows.close()
 
     def add(self, flow: Flow, window_start: WindowStart | None) -> None:
-        for piece in self._chosen(flow):
-            headers, data = piece.headers(), piece.decoded()
-            is_sound = np.abs(data).max(axis=1) <= flow.largest_sample
-            headers, data = headers[is_sound], scaled_to_peak(data[is_sound])
-            starts = np.zeros(len(data))
-            if window_start is not None:
-                starts = np.maximum((window_start(headers) - headers["delay"] - headers["static"]) / flow.dt, 0)
-            rows = np.empty(len(data), self._row)
-            rows["stations"] = _station_numbers(self._stations, headers).T
-            rows["power"] = self._power_spectra(data, starts)
+        sizes: dict[str, Any] = {"outputs": 2 * self._prediction.lags, "own": 2, "stretch": 0}
+        kernel = trace_filter(FilterKind.AUTOCORRELATE, flow.samples, flow.largest_sample, **sizes)
+        for rows in in_order(partial(self._rows_of, kernel, window_start), self._chosen(flow)):
             self._rows.append(rows)
+
+    def _rows_of(self, kernel: TraceFilter, window_start: WindowStart | None, piece: Piece) -> np.ndarray:
+        headers, windows = piece.headers(), np.zeros((len(piece), 2), np.float32)
+        if window_start is not None:
+            starts = window_start(headers) - headers["delay"] - headers["static"]
+            windows[:, 0] = np.maximum(starts / piece.axis.dt, 0)
+        windows[:, 1] = 1 / (_TAPER * piece.axis.samples)
+        autocorrelations = to_host(piece.processor.filtered(piece.samples(), kernel, windows)).astype(float)
+        piece.require_unchanged()
+        autocorrelations[:, 0] *= (1 + _PREWHITENING) / 2  # the real part below counts each lag twice
+        is_sound = np.isfinite(autocorrelations[:, 0])
+        rows = np.empty(np.count_nonzero(is_sound), self._row)
+        rows["stations"] = _station_numbers(self._stations, headers[is_sound]).T
+        rows["power"] = np.fft.rfft(autocorrelations[is_sound], self._prediction.transform).real
+        return rows
 
     def _chosen(self, flow: Flow) -> Iterator[Piece]:
         """By their positions, so that they are the same in any order, and for both components."""
@@ -190,19 +198,6 @@ class _DesignTraces:
             draws = position_hash(headers["source"] + np.pi * headers["receiver"]) % _HASH_STEPS / _HASH_STEPS
             is_chosen = is_live(headers) & (numbers >= 0).all(axis=0) & (draws * least_fold < _DESIGN_TRACES)
             yield from piece.only(np.flatnonzero(is_chosen)).split(_BLOCK_BYTES // (4 * flow.samples) + 1)
-
-    def _power_spectra(self, data: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        """``starts`` are the samples at which the traces' design windows begin."""
-        samples, lags = np.arange(data.shape[1], dtype=np.float32), 2 * self._prediction.lags
-        inside = np.minimum(samples - starts.astype(np.float32)[:, None] + 1, data.shape[1] - samples)
-        ramp = np.clip(inside / np.float32(_TAPER * data.shape[1]), 0, 1)
-        taper = ramp * ramp * (3 - 2 * ramp)
-        bias = (data * taper).sum(axis=1, keepdims=True) / np.maximum(taper.sum(axis=1, keepdims=True), 1)
-        length = fft_length(data.shape[1] + lags)
-        power = power_of(np.fft.rfft((data - bias) * taper, length))
-        autocorrelations = np.fft.irfft(power, length)[:, :lags].astype(float)
-        autocorrelations[:, 0] *= (1 + _PREWHITENING) / 2  # the real part below counts each lag twice
-        return np.fft.rfft(autocorrelations, self._prediction.transform).real
 
     def filters(self) -> list[np.ndarray]:
         """For each kind, (stations, taps). What all traces have in common goes to the kind with the higher fold."""

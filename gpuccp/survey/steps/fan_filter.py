@@ -17,7 +17,7 @@ from kernels_cuda.records import FAN_JOB, PANEL, PANEL_TRACE, TURN, Fan, FilterK
 from ...compute.arrays import as_numbers, evenly_spaced, joined
 from ...errors import GpuccpError, warn
 from ...io.headers import offsets_of
-from ...signal.aliasing import strongest_slow_wave
+from ...signal.aliasing import Section, strongest_slow_wave
 from ..ensembles import Ensembles, GatherStep
 from ..flow import Flow, headers_at, read_traces
 from ..geometry.positions import HEADER_CHUNK
@@ -166,7 +166,6 @@ class FanFilter(GatherStep, ProcessingStep):
 
     def _warn_of_aliasing(self, flow: Flow) -> None:
         """By the longest panel of a few shots."""
-        rejected, passed = self._velocities
         sections = []
         for shot in evenly_spaced(len(self.ensembles.fold), _SHOTS_EXAMINED):
             places = self.ensembles.places(shot)
@@ -174,8 +173,8 @@ class FanFilter(GatherStep, ProcessingStep):
             if panels := self._lines.panels(headers):
                 rows = max(panels, key=len)
                 starts = headers["delay"][rows] + headers["static"][rows]
-                sections.append((read_traces(flow, places[rows]), offsets_of(headers)[rows], starts))
-        wave = strongest_slow_wave(sections, flow.dt, self._lines.interval, rejected, passed)
+                sections.append(Section(read_traces(flow, places[rows]), offsets_of(headers)[rows], starts))
+        wave = strongest_slow_wave(sections, flow.dt, self._lines.interval, fastest=self._velocities[1])
         if wave is not None and wave.aliased_share > _NOTABLY_ALIASED:
             warn(
                 f"{flow.name}: ground roll of about {wave.speed:.0f} m/s is aliased above {wave.aliased_from:.3g} Hz "
