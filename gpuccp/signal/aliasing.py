@@ -29,7 +29,6 @@ class Section(NamedTuple):
 
 class SlowEnergy(NamedTuple):
     speed: float  # m/s
-    aliased_from: float  # Hz
     aliased_share: float
 
 
@@ -66,4 +65,4 @@ def strongest_slow_wave(sections: Sequence[Section], dt: float, interval: float,
 
     speed = max(speeds[best] * _PHASE_SPEEDS, key=slant_stack)
     aliased_from, power = speed / (2 * interval), power_of(spectra).sum(axis=0)
-    return SlowEnergy(speed, aliased_from, power[frequencies > aliased_from].sum() / power.sum())
+    return SlowEnergy(speed, power[frequencies > aliased_from].sum() / power.sum())

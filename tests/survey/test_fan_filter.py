@@ -60,7 +60,7 @@ def test_reflections_come_out_from_under_ground_roll():
 
 
 def test_aliased_ground_roll_is_warned_of():
-    with pytest.warns(GpuccpWarning, match=r"ground roll of about [34]\d\d m/s is aliased above"):
+    with pytest.warns(GpuccpWarning, match="ground roll of about 400 m/s is aliased above about 10 Hz"):
         filtered(ground_roll, receivers("even", interval=20)[80:140])
 
 

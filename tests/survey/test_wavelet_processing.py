@@ -1,5 +1,7 @@
 """Zero phase, deconvolution and resampling, on traces whose reflectivity and wavelet are known."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import segyio
@@ -75,6 +77,16 @@ def test_the_signature_is_found_from_the_direct_wave_at_sea(command):
     assert np.corrcoef(amplitudes, air_gun(times))[0, 1] > 0.98
     command("condition p.sgy --signature gun.csv -o shaped.sgy")
     assert np.abs(DT * gpuccp.read("shaped.sgy").load().argmax(axis=1) - paths / 1500).max() <= DT
+
+
+@pytest.mark.parametrize("intercept", [0.0, 0.2])
+def test_on_land_the_signature_starts_with_the_first_arrival(intercept):
+    shots, receivers = 5 + 50.0 * np.repeat(np.arange(6), 24), 12.0 * np.tile(np.arange(24), 6)
+    data = air_gun(0.002 * np.arange(500) - intercept - np.abs(shots - receivers)[:, None] / 1800)
+    data += np.random.default_rng(0).normal(0, 0.003, data.shape)
+    with pytest.warns(gpuccp.GpuccpWarning, match="as refractions do") if intercept else nullcontext():
+        found = gpuccp.signature(Survey(data, shots, receivers, dt=0.002))
+    assert np.corrcoef(found.amplitudes, air_gun(found.times))[0, 1] > 0.9
 
 
 def white_survey(filtered, shots=12, receivers=16, samples=700):

@@ -100,10 +100,12 @@ def signature(
     wavelet = scaled_to_peak(wavelet.astype(float))
     onset = int(steps[np.argmax(np.abs(wavelet) > _ONSET)])
     if not arrivals.water_time and steps[np.argmax(np.abs(wavelet) > _FIRST_LOBE)] > _LATEST_ONSET * arrivals.period:
-        raise GpuccpError(
-            f"{flow.name}: its first arrivals come about {onset * flow.dt:.2g} s after a direct wave would. On the "
-            "seabed, put the receivers' depths in the headers (byte 41 or 65), or give a table as `elevations`."
+        warn(
+            f"{flow.name}: its first arrivals come about {onset * flow.dt:.2g} s after a direct wave would, as "
+            "refractions do. The signature's time 0 is put at their onset. On the seabed, give the receivers' depths "
+            "instead: in the headers (byte 41 or 65), or as `elevations`."
         )
+        steps, onset = steps - onset, 0
     if arrivals.water_time and _component_of(flow) != "pressure":  # a vertical's sign is only a convention
         wavelet *= np.sign(wavelet[np.argmax(np.abs(wavelet) > _FIRST_LOBE)])
     kept = steps >= min(onset - arrivals.period // 2, 0)

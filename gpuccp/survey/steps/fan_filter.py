@@ -18,6 +18,7 @@ from ...compute.arrays import as_numbers, evenly_spaced, joined
 from ...errors import GpuccpError, warn
 from ...io.headers import offsets_of
 from ...signal.aliasing import Section, strongest_slow_wave
+from ...wording import significant
 from ..ensembles import Ensembles, GatherStep
 from ..flow import Flow, headers_at, read_traces
 from ..geometry.positions import HEADER_CHUNK
@@ -176,10 +177,11 @@ class FanFilter(GatherStep, ProcessingStep):
                 sections.append(Section(read_traces(flow, places[rows]), offsets_of(headers)[rows], starts))
         wave = strongest_slow_wave(sections, flow.dt, self._lines.interval, fastest=self._velocities[1])
         if wave is not None and wave.aliased_share > _NOTABLY_ALIASED:
+            speed = significant(wave.speed, 1)  # so that the warning is the same before and after statics
             warn(
-                f"{flow.name}: ground roll of about {wave.speed:.0f} m/s is aliased above {wave.aliased_from:.3g} Hz "
-                f"by receivers {self._lines.interval:g} m apart, and that is {wave.aliased_share:.0%} of its energy. "
-                "Some of it will pass `fk`. A `bandpass` may cut what is left."
+                f"{flow.name}: ground roll of about {speed:g} m/s is aliased above about "
+                f"{speed / (2 * self._lines.interval):.2g} Hz by receivers {self._lines.interval:g} m apart. That part "
+                "of it will pass `fk`, and a `bandpass` may cut it."
             )
 
 
