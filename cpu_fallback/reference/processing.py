@@ -26,7 +26,8 @@ class NumpyProcessor:
     def combined(self, one: Samples, other: Samples, weights: np.ndarray) -> np.ndarray:
         pair = np.array([decode(one), decode(other)])
         pair[~(np.abs(pair) <= one.largest)] = np.nan
-        return np.einsum("tc,cts->ts", weights, pair)
+        is_silent = (np.count_nonzero(pair, axis=2) == 0).any(axis=0, keepdims=True)
+        return np.einsum("tc,cts->ts", np.where(is_silent.T, np.float32(0), weights), pair)
 
     def slow_waves(self, spectra: np.ndarray, fan: Fan) -> np.ndarray:
         values = np.nan_to_num(_as_complex(spectra))

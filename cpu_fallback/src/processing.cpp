@@ -35,6 +35,12 @@ void run_filter(Bytes job_bytes, Bytes turns, Bytes pairs, Array<const float> we
   with_filter(job.kind, [&](auto filter) { filter_in_lanes<decltype(filter)>(tables, piece, own.data(), out.data()); });
 }
 
+bool is_silent(const float* samples, int count) {
+  for (int k = 0; k < count; ++k)
+    if (samples[k] != 0.0f) return false;
+  return true;
+}
+
 void combine_traces(const Input& one_input, const Input& other_input, Array<const float> weights, Array<float> sums) {
   const FlushDenormals flush;
   const int samples = sums.shape(1);
@@ -45,7 +51,8 @@ void combine_traces(const Input& one_input, const Input& other_input, Array<cons
   for (Index trace = 0; trace < one.count; ++trace) {
     first.decode_from(one, trace), second.decode_from(other, trace);
     const float *const a = first.samples(), *const b = second.samples();
-    const float a_weight = weights.data()[2 * trace], b_weight = weights.data()[2 * trace + 1];
+    const float both = is_silent(a, samples) || is_silent(b, samples) ? 0.0f : 1.0f;
+    const float a_weight = both * weights.data()[2 * trace], b_weight = both * weights.data()[2 * trace + 1];
     float* const __restrict sum = sums.data() + trace * samples;
     for (int k = 0; k < samples; ++k) sum[k] = combined(a[k], a_weight, b[k], b_weight, one.largest);
   }

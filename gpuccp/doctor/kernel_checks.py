@@ -101,6 +101,7 @@ def _processing(**steps: Any) -> Callable[[Backend], np.ndarray]:
 def _sum_of_components(backend: Backend) -> np.ndarray:
     one, other = (_on(backend, _flow(*steps)).samples() for steps in ((), (_AsIbm(),)))
     weights = np.random.default_rng(0).normal(size=(len(one.row_numbers), 2)).astype(np.float32)
+    other.words[::4] = 0  # silent sensors
     return to_host(backend.processor.combined(one, other, weights))
 
 

@@ -102,6 +102,7 @@ def warn_of_wrong_component(flow: Flow, earth: Earth | None, wave: Wave, fractio
         comes_up_as_s = fraction > _LEAST_RATIO * (1 - fraction)
     else:
         comes_up_as_s = any(_comes_up_slower(column.vp, column.vs) for column in earth.columns)
+    imaged_as = "pp" if earth is not None and earth.middle.is_p_p else wave
     chosen = flow.notes.get("component")
     for file in flow.files:
         for component in file.components if chosen is None else [chosen]:
@@ -111,10 +112,11 @@ def warn_of_wrong_component(flow: Flow, earth: Earth | None, wave: Wave, fractio
                     'horizontal component or, for a P-P image, `wave="pp"`.'
                 )
                 return
-            if wave != "ps" and component in _S_COMPONENTS:
+            if imaged_as != "ps" and component in _S_COMPONENTS:
                 warn(
                     f"{file.name}: its {component} component records mostly S waves, but is imaged as "
-                    f"{WAVE_NAMES[wave]}. Give the vertical or the pressure, or leave out `wave`."
+                    f"{WAVE_NAMES[imaged_as]}. Give the vertical or the pressure; or, for P-S, a model with the "
+                    "true Vs and no `wave`."
                 )
                 return
 

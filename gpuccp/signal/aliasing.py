@@ -19,7 +19,7 @@ _BAND = 0.9  # of the energy: the rest is left out of the slant stack
 _PHASE_SPEEDS = np.linspace(0.9, 1.5, 31)  # over that of the envelope: dispersion makes them higher
 
 
-class Section(NamedTuple):
+class ShotSide(NamedTuple):
     """Traces on one side of a shot, in order of offset."""
 
     traces: np.ndarray
@@ -32,11 +32,11 @@ class SlowEnergy(NamedTuple):
     aliased_share: float
 
 
-def strongest_slow_wave(sections: Sequence[Section], dt: float, interval: float, fastest: float) -> SlowEnergy | None:
+def strongest_slow_wave(sections: Sequence[ShotSide], dt: float, interval: float, fastest: float) -> SlowEnergy | None:
     """That which travels outward at under ``fastest`` m/s, if one stands out. Stations are ``interval`` m apart."""
     if not sections:
         return None
-    near = [Section(*(values[:_MOST_TRACES] for values in section)) for section in sections]
+    near = [ShotSide(*(values[:_MOST_TRACES] for values in section)) for section in sections]
     traces, offsets, starts = (np.concatenate(values) for values in zip(*near, strict=True))
     traces = scaled_to_peak(traces - traces.mean(axis=1, keepdims=True))
     frequencies = np.fft.rfftfreq(traces.shape[1], dt)

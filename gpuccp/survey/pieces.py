@@ -154,7 +154,7 @@ class TraceProcessor(Protocol):
         """``own`` has a row for each trace, if the filter takes one."""
 
     def combined(self, one: Samples, other: Samples, weights: np.ndarray) -> Any:
-        """The sums of pairs of traces, with (traces, 2) ``weights``."""
+        """The sums of pairs of traces, with (traces, 2) ``weights``. If either is all zeros, so is their sum."""
 
     def slow_waves(self, spectra: Any, fan: Fan) -> Any:
         """The part of each spectrum that the fan rejects."""

@@ -33,14 +33,18 @@ extern "C" __global__ void run_filter(FilterJob job, const Turn* __restrict__ tu
   });
 }
 
-// A warp per trace. `weights` has two for each.
+// A warp per trace. `weights` has two for each. If either trace is all zeros, so is the sum.
 extern "C" __global__ void combine_traces(int traces, int samples, float largest, const float* __restrict__ weights,
                                           const float* __restrict__ one, const float* __restrict__ other,
                                           float* __restrict__ sums) {
   const Index trace = warp_number();
   if (trace >= traces) return;
-  for (Index k = trace * samples + lane(); k < (trace + 1) * samples; k += kWarp)
-    sums[k] = combined(one[k], weights[2 * trace], other[k], weights[2 * trace + 1], largest);
+  const Index first = trace * samples + lane(), end = (trace + 1) * samples;
+  bool one_sounds = false, other_sounds = false;
+  for (Index k = first; k < end; k += kWarp) one_sounds |= one[k] != 0.0f, other_sounds |= other[k] != 0.0f;
+  const float both = __ballot_sync(kAllLanes, one_sounds) && __ballot_sync(kAllLanes, other_sounds) ? 1.0f : 0.0f;
+  for (Index k = first; k < end; k += kWarp)
+    sums[k] = combined(one[k], both * weights[2 * trace], other[k], both * weights[2 * trace + 1], largest);
 }
 
 // A thread per panel and frequency. Spectra are (traces, real and imaginary, frequencies), and `work` has

@@ -246,7 +246,7 @@ def test_a_zeroed_tile_without_a_checksum_is_made_again(stopped, command, layers
 
 def test_the_format_that_a_job_began_in(stopped):
     folder = Path("out.sgy.checkpoint")
-    assert checkpoint.began_in(folder) == 2
+    assert checkpoint.began_in(folder) == 3
     rewrite_state(lambda state, _: state.update(began_in=1))
     assert checkpoint.began_in(folder) == 1
     rewrite_state(lambda state, _: state.update(version=state.pop("began_in")))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from physics import peak_time, ricker, trace_at
+from segy_files import write_with_segyio
 
 import gpuccp
 from gpuccp import GpuccpError, Survey, VelocityModel
@@ -70,6 +71,11 @@ def test_register_refuses_images_whose_datums_differ(command, refused, tmp_path)
     command("stack nodes.sgy --velocity sea.csv -o ps.sgy")
     command("stack nodes.sgy --vp 2000 --vs 2000 --elevations headers -o pp.sgy --like ps.sgy")
     refused("register ps.sgy pp.sgy --velocity sea.csv -o tied.sgy", "datums differ", "0 and -8 m")
+
+
+def test_a_horizontal_component_with_p_p_velocities_is_warned_of(command):
+    write_with_segyio("radial.sgy", np.ones((4, 200)), 0, [10, 20, 30, 40], words={29: 17})
+    assert "records mostly S waves" in command("stack radial.sgy --vp 2000 --vs 2000 -o out.sgy").err
 
 
 @pytest.mark.parametrize("imaging", [gpuccp.stack, gpuccp.migrate])

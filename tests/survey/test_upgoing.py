@@ -51,6 +51,32 @@ def test_every_back_end_gives_the_same_stack(backend, tmp_path):
     assert_same_image(*(gpuccp.stack(survey, sea, wave="pp", backend=name) for name in (backend, "numpy")))
 
 
+def summed(folder, pressure, vertical, **reading):
+    for name, code, data in (("p.sgy", 11, pressure), ("z.sgy", 12, GAINS * vertical)):
+        write_with_segyio(folder / name, data, SOURCE_X, RECEIVER_X, words=WORDS | {29: code})
+    return gpuccp.read([folder / "p.sgy", folder / "z.sgy"], component="upgoing", **reading).load()[: len(pressure)]
+
+
+def test_swell_and_a_wild_trace_do_not_spoil_the_scalars(tmp_path):
+    phases = np.random.default_rng(0).uniform(0, 7, (60, 1))
+    swell, vertical = 0.1 + 0.2 * np.sin(2 * np.pi * 0.004 * np.arange(350) + phases), VERTICAL.copy()
+    wild = np.flatnonzero(SOURCE_X == RECEIVER_X)[2]
+    vertical[wild, 50] += 300
+    left = summed(tmp_path, PRESSURE + swell, vertical) - UPGOING[0] - swell / 2
+    assert np.abs(np.delete(left, wild, axis=0)).max() < 0.04
+
+
+def test_a_silent_sensor_gives_a_silent_sum(tmp_path):
+    is_live = np.arange(60) % 5 > 0
+    np.testing.assert_array_equal(summed(tmp_path, PRESSURE, VERTICAL * is_live[:, None]).any(axis=1), is_live)
+
+
+def test_components_that_start_at_different_times_are_refused(refused, tmp_path):
+    write(tmp_path, apart=True)
+    write_with_segyio(tmp_path / "z.sgy", VERTICAL, SOURCE_X, RECEIVER_X, words=WORDS | {29: 12, 109: 4})
+    refused("condition p.sgy z.sgy --component upgoing -o up.sgy", "z.sgy", "start at other times")
+
+
 def test_components_that_do_not_pair_are_refused(refused, tmp_path):
     write(tmp_path, apart=True)
     write_with_segyio(tmp_path / "z.sgy", VERTICAL, SOURCE_X, RECEIVER_X + 7, words=WORDS | {29: 12})

@@ -76,19 +76,31 @@ class ImagePair:
             f"the {wave} image" if isinstance(given, Volume) else str(given)
             for wave, given in (("P-S", ps), ("P-P", pp))
         )
-        ps_image, pp_image = _images(_opened(ps, "ps", ps_name), _opened(pp, "pp", pp_name), line_bytes, storage)
+        opened = _opened(ps, "ps", ps_name), _opened(pp, "pp", pp_name)
+        ps_image, pp_image = _images(*opened, line_bytes, storage)
         grid, ps_bins, pp_bins = _shared_bins(f"{ps_name} and {pp_name}", ps_image.grid, pp_image.grid)
         sides = PairedImage(ps_name, ps_image, ps_bins), PairedImage(pp_name, pp_image, pp_bins)
-        ps_datum, pp_datum = sides[0].datum, sides[1].datum
-        if ps_datum is not None and pp_datum is not None and abs(ps_datum - pp_datum) > _SAME_DATUM:
-            raise GpuccpError(
-                f"{ps_name} and {pp_name}: their datums differ, at elevations of {ps_datum:g} and {pp_datum:g} m. Make "
-                'both with one `datum`, or with one model and `wave="pp"`.'
-            )
+        _check_datums(*sides, are_ours=all(isinstance(one, Volume) or one.is_ours for one in opened))
         pair = cls(*sides, grid, sides[0].is_live() & sides[1].is_live())
         if not pair.live.any():
             raise GpuccpError(f"{pair.name}: no bin has a live trace in both. Check that they are of one survey.")
         return pair
+
+
+def _check_datums(ps: PairedImage, pp: PairedImage, *, are_ours: bool) -> None:
+    """An image of our own that states none was made with its stations at depth 0."""
+    remedy = 'Make both with one `datum`, or with one model and `wave="pp"`.'
+    stated = [side.datum for side in (ps, pp) if side.datum is not None]
+    if len(stated) == 2 and abs(stated[0] - stated[1]) > _SAME_DATUM:
+        raise GpuccpError(
+            f"{ps.name} and {pp.name}: their datums differ, at elevations of {stated[0]:g} and {stated[1]:g} m. "
+            f"{remedy}"
+        )
+    if len(stated) == 1 and are_ours and stated[0] != 0:
+        warn(
+            f"{ps.name} and {pp.name}: one counts from an elevation of {stated[0]:g} m, and the other from its "
+            f"stations. If those differ, the shallow Vp/Vs is wrong. {remedy}"
+        )
 
 
 def _opened(given: Volume | PathLike, domain: Domain, name: str) -> Volume | StackedFile:

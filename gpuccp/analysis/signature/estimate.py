@@ -162,11 +162,12 @@ def _near_arrivals(flow: Flow, water_velocity: float) -> _Arrivals:
         near = near[: max(np.searchsorted(near["offset"], _STEEP * depth), _ENOUGH_STEEP)]
     places = np.sort(near["place"][evenly_spaced(len(near), _MOST_TRACES)])
     headers, data = headers_at(flow, places), read_traces(flow, places)
-    headers, data = headers[data.any(axis=1)], scaled_to_peak(data[data.any(axis=1)])
+    headers, data = headers[data.any(axis=1)], data[data.any(axis=1)]
+    data = scaled_to_peak(data - np.median(data, axis=1, keepdims=True))  # without a recorder's constant offset
     if len(data) < _FEWEST_TRACES:
         raise GpuccpError(f"{flow.name}: has under {_FEWEST_TRACES} live traces to find a signature in. Give more.")
     if depth > 0:
-        dominant = dominant_period(data - data.mean(axis=1, keepdims=True))
+        dominant = dominant_period(data)
         period = _SHORTEST_PERIOD if dominant is None else max(dominant, _SHORTEST_PERIOD)
         offset = float(np.median(offsets_of(headers)))
         water_time = (np.hypot(offset, 3 * depth) - np.hypot(offset, depth)) / water_velocity
@@ -186,7 +187,8 @@ def _steps_to_keep(flow: Flow, arrivals: _Arrivals, length: float | None) -> np.
     first, room = -round(_EARLY * arrivals.period), flow.samples - 1 - float(np.median(arrivals.starts))
     if room < _AFTER_PEAK * arrivals.period:
         raise GpuccpError(
-            f"{flow.name}: its records end before the direct wave has passed. Check `delay`, and the depths."
+            f"{flow.name}: its records end before the direct wave has passed, or are ruled by swell. Check `delay` and "
+            "the depths, or cut the swell with `bandpass`."
         )
     if length is not None and not arrivals.period * flow.dt <= length <= room * flow.dt:
         raise GpuccpError(

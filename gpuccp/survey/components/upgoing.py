@@ -16,14 +16,17 @@ from ...earth.layers import WATER_SPEED
 from ...errors import GpuccpError
 from ...io.headers import Skip, is_live, offsets_of, skipping, water_depths_of
 from ...io.segy.reader import PrestackFile
+from ...signal.correlation import correlation_coefficients
 from ...signal.first_breaks import samples_around
+from ...signal.gain import scaled_to_peak
 from ...signal.robust import median
 from ...signal.spectrum import dominant_period
 from ...wording import listing, places_in_words
 from ..direct_wave import direct_times, nearest_traces
 from ..flow import Flow
+from ..geometry.positions import HEADER_CHUNK
 from ..geometry.stations import Stations
-from ..pieces import Piece, ProcessingStep, as_array, as_samples
+from ..pieces import Piece, ProcessingStep, as_array, as_samples, equal_runs
 from ..steps.selection import OneComponent
 from .mixtures import contents
 from .pairing import NO_PARTNER, Pairing
@@ -35,6 +38,7 @@ _SPAN = 16  # blocks: the run of a file that one block's traces may be spread ov
 _EARLY, _LATE = 1.0, 4.0  # periods before and after its predicted time, within which the direct wave peaks
 _LEAST_SIZE = 0.2  # of a trace's peak: anything weaker at that time is no direct wave
 _LEAST_COSINE = 0.2  # of its angle from the vertical, where only its time tells that
+_SAME_START = 0.01  # of a sample
 _LEAST_LIKENESS = 0.6  # the correlation of the two sensors' direct waves
 
 
@@ -130,6 +134,7 @@ def _pairing(flow: Flow, files: list[PrestackFile], pressure: Piece, candidates:
         steps = (*flow.steps, OneComponent(str(_vertical_in(files[number]))))
         pairing = Pairing.of(pressure, Piece.whole(files[number], number, steps))
         if pairing.paired:
+            _require_same_starts(pressure, pairing)
             return pairing
     raise GpuccpError(
         f"{pressure.part.name}: no vertical trace has the position of one of its pressure traces, so they do not "
@@ -137,30 +142,46 @@ def _pairing(flow: Flow, files: list[PrestackFile], pressure: Piece, candidates:
     )
 
 
+def _require_same_starts(pressure: Piece, pairing: Pairing) -> None:
+    """They are summed sample by sample."""
+    vertical = pairing.crossline.part
+    for run in equal_runs(pressure.part.traces, HEADER_CHUNK):
+        headers = replace(pressure, numbers=run, places=run).headers()
+        partners = pairing.partners(as_array(run), is_live(headers))
+        is_paired = partners != NO_PARTNER
+        numbers, rows = np.unique(partners[is_paired], return_inverse=True)
+        spans = np.split(numbers, np.flatnonzero(np.diff(numbers // HEADER_CHUNK)) + 1)
+        delays = [Piece(vertical, 0, own, own, ()).headers()["delay"] for own in spans]
+        if (np.abs(np.concatenate(delays)[rows] - headers["delay"][is_paired]) > _SAME_START * vertical.dt).any():
+            raise GpuccpError(
+                f"{vertical.name}: its vertical traces start at other times (byte 109) than their pressure traces, so "
+                "they do not pair. Give both components one start time."
+            )
+
+
 def _calibrated(pressure: Flow, step: UpgoingSum) -> tuple[np.ndarray, list[str]]:
-    """Each receiver's scalar, by least squares on the direct waves of its nearest shots; and remarks on them."""
-    paired = pressure.then(step)
-    near = nearest_traces(paired, step.receivers, "receiver", _NEAREST)
-    sums, period, has_depths = np.zeros((3, len(step.receivers))), None, True
+    """Each receiver's scalar, and remarks on them. It is the median over its nearest shots, as some may be wild."""
+    near = nearest_traces(pressure.then(step), step.receivers, "receiver", _NEAREST)
+    of_traces, period, has_depths = np.full(len(near), np.nan), None, True
     block = _BLOCK_BYTES // (FLOAT_BYTES * pressure.samples) + 1
     for piece in (part for span in pressure.pieces_at(near["place"], _SPAN * block) for part in span.split(block)):
         headers = piece.headers()
         pair = np.array([piece.decoded(), step.pairings[piece.part_number].read(step.partners(piece, headers))])
         pair[:, ~(np.abs(pair) <= step.largest).all(axis=(0, 2))] = 0
-        period = dominant_period(pair[0] / max(np.abs(pair[0]).max(), 1e-30)) if period is None else period
+        pair -= pair.mean(axis=2, keepdims=True)
+        if period is None:
+            period = dominant_period(scaled_to_peak(pair[1]))  # a hydrophone may be ruled by the swell
         if period is not None:
             has_depths &= bool(water_depths_of(headers).all())
-            products = _direct_wave_products(pair, headers, max(period, 2), pressure.dt)
-            np.add.at(sums.T, near["station"][as_array(piece.places)], products)
+            of_traces[as_array(piece.places)] = _direct_wave_scalars(pair, headers, max(period, 2), pressure.dt)
 
-    of_pressure, of_both, of_vertical = sums
-    is_clear = np.abs(of_both) > _LEAST_LIKENESS * np.sqrt(of_pressure * of_vertical)
+    scalars = _medians(of_traces, near["station"], len(step.receivers))
+    is_clear = ~np.isnan(scalars)
     if not is_clear.any():
         raise GpuccpError(
             f"{pressure.name}: no receiver has a direct wave that is alike on pressure and vertical, so they cannot "
-            "be summed. Give raw records, with no mute, and check the water depths in their headers."
+            "be summed. Give raw records, with no mute, and check the water depths in their headers and the noise."
         )
-    scalars = of_pressure / np.where(is_clear, of_both, 1)
     usual = np.copysign(median(np.abs(scalars[is_clear])), np.sign(scalars[is_clear]).sum())
     remarks = []
     if not is_clear.all():
@@ -176,8 +197,22 @@ def _calibrated(pressure: Flow, step: UpgoingSum) -> tuple[np.ndarray, list[str]
     return np.append(np.where(is_clear, scalars, usual), usual), remarks
 
 
-def _direct_wave_products(pair: np.ndarray, headers: np.ndarray, period: int, dt: float) -> np.ndarray:
-    """(traces, 3): the sums of PP, PZ and ZZ over it. P is scaled by the cosine of the wave's angle, as Z is."""
+def _medians(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    """For each group: the middle one of its values that are not NaN, or else NaN."""
+    known = ~np.isnan(values)
+    ordered = np.append(values[known][np.lexsort((values[known], groups[known]))], np.nan)
+    sizes = np.bincount(groups[known], minlength=count)
+    return ordered[np.where(sizes > 0, np.cumsum(sizes) - sizes + sizes // 2, -1)]
+
+
+def _without_drift(windows: np.ndarray) -> np.ndarray:
+    """Over a short window, the swell is a straight line."""
+    ramp = np.linspace(-1, 1, windows.shape[1])
+    return windows - windows.mean(axis=1, keepdims=True) - np.outer(windows @ ramp / (ramp @ ramp), ramp)
+
+
+def _direct_wave_scalars(pair: np.ndarray, headers: np.ndarray, period: int, dt: float) -> np.ndarray:
+    """By least squares, or NaN where the two are unlike. P is scaled by the cosine of the wave's angle, as Z is."""
     sizes, depths, offsets = np.abs(pair[0]), water_depths_of(headers), offsets_of(headers)
     late = np.arange(sizes.shape[1]) - direct_times(headers, WATER_SPEED)[:, None] / dt
     is_possible = (depths[:, None] == 0) | ((late > -_EARLY * period) & (late < _LATE * period))
@@ -186,6 +221,6 @@ def _direct_wave_products(pair: np.ndarray, headers: np.ndarray, period: int, dt
 
     paths = np.where(depths > 0, np.hypot(offsets, depths), WATER_SPEED * (headers["delay"] + dt * peaks))
     cosines = np.sqrt(np.maximum(1 - (offsets / np.maximum(paths, dt)) ** 2, _LEAST_COSINE**2))
-    pressure, vertical = (samples_around(traces, peaks, period) * is_there[:, None] for traces in pair)
-    pressure *= cosines[:, None]
-    return np.column_stack([(a * b).sum(axis=1) for a, b in ((pressure,) * 2, (pressure, vertical), (vertical,) * 2)])
+    pressure, vertical = (_without_drift(samples_around(traces, peaks, period)) for traces in pair)
+    is_clear = is_there & (np.abs(correlation_coefficients(pressure, vertical)) > _LEAST_LIKENESS)
+    return cosines * (pressure**2).sum(axis=1) / np.where(is_clear, (pressure * vertical).sum(axis=1), np.nan)

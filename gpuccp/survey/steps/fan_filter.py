@@ -17,7 +17,7 @@ from kernels_cuda.records import FAN_JOB, PANEL, PANEL_TRACE, TURN, Fan, FilterK
 from ...compute.arrays import as_numbers, evenly_spaced, joined
 from ...errors import GpuccpError, warn
 from ...io.headers import offsets_of
-from ...signal.aliasing import Section, strongest_slow_wave
+from ...signal.aliasing import ShotSide, strongest_slow_wave
 from ...wording import significant
 from ..ensembles import Ensembles, GatherStep
 from ..flow import Flow, headers_at, read_traces
@@ -174,7 +174,7 @@ class FanFilter(GatherStep, ProcessingStep):
             if panels := self._lines.panels(headers):
                 rows = max(panels, key=len)
                 starts = headers["delay"][rows] + headers["static"][rows]
-                sections.append(Section(read_traces(flow, places[rows]), offsets_of(headers)[rows], starts))
+                sections.append(ShotSide(read_traces(flow, places[rows]), offsets_of(headers)[rows], starts))
         wave = strongest_slow_wave(sections, flow.dt, self._lines.interval, fastest=self._velocities[1])
         if wave is not None and wave.aliased_share > _NOTABLY_ALIASED:
             speed = significant(wave.speed, 1)  # so that the warning is the same before and after statics
