@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ..imaging.time_migration.image_points import ImagePoints
 from ..imaging.time_migration.plan import CcspPlan
 from ..imaging.time_migration.rules import CcspRules
 from ..io.segy.writer import to_ibm
+from ..io.signature import Wavelet
 from ..survey.flow import Flow
 from ..survey.grid.bins import Grid
 from ..survey.pieces import Piece, Step
@@ -105,11 +106,6 @@ def _sum_of_components(backend: Backend) -> np.ndarray:
     return to_host(backend.processor.combined(one, other, weights))
 
 
-class _Wavelet(NamedTuple):
-    times: np.ndarray
-    amplitudes: np.ndarray
-
-
 _TIMES = np.linspace(0, 0.1, 51)
 _RULES = CcpRules(_LAYERS)
 _CONDITIONING = Conditioner(
@@ -124,7 +120,7 @@ _CHECKS = {
     "stack from hills, over shale": _stack(CcpRules(_HILLS)),
     "stack with filter, gain, AGC and mute": _stack(_RULES, _CONDITIONING),
     "resampling and zero phase": _processing(
-        resample=0.005, signature=_Wavelet(_TIMES, np.sin(150 * _TIMES) * np.exp(-50 * _TIMES))
+        resample=0.005, signature=Wavelet("a ring", (), _TIMES, np.sin(150 * _TIMES) * np.exp(-50 * _TIMES))
     ),
     "deconvolution": _processing(decon=(0.012, 0.04)),
     "f-k filter": _processing(fk=(500, 1000)),

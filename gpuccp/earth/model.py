@@ -40,22 +40,25 @@ def read_earth(
         path, vs = (Path(name.strip()) for name in str(path).split(","))
     if domain is not None:
         require_choice("domain", domain, Domain)
-    is_volume = vs is not None or (path.suffix.lower() in _SEGY_SUFFIXES and read_head(path, 1) and not is_text(path))
-    if vs is not None or (is_volume and wave == "pp"):
+    needs_vs = wave != "pp"
+    if vs is not None or (not needs_vs and _is_volume(path)):
         from .gridded import GriddedEarth
         from .readers.volumes import VolumePair
 
         return GriddedEarth(VolumePair(path, vs, numbering, domain))
-    if is_volume:
+    if _is_volume(path):
         raise GpuccpError(
             f"{path}: is SEG-Y, not a text table. Volumes of velocity come in pairs: name both, as in "
             "`VelocityModel.read(vp_path, vs_path)`."
         )
     if domain is not None:
         raise GpuccpError(f"{path}: only SEG-Y volumes need their domain stated. Leave out the model's `domain`.")
-    needs_vs = wave != "pp"
     earth = _earth_from_log(path, needs_vs) if _is_log(path) else _earth_from_table(path, numbering, needs_vs)
     return replace(earth, paths=(path.absolute(),))
+
+
+def _is_volume(path: Path) -> bool:
+    return path.suffix.lower() in _SEGY_SUFFIXES and bool(read_head(path, 1)) and not is_text(path)
 
 
 def _is_log(path: Path) -> bool:

@@ -59,7 +59,7 @@ class StackedFile(NamedTuple):
             if stated != domain and f"{AXIS_NOTE}: {name.lower()}" in opened.text:
                 raise wrong_domain(str(path), stated, domain)
         is_ours = "gpuccp seg-y layout" in opened.text
-        notes = {name: text.strip() for name, text in _DATUM_NOTES.findall(opened.text)} if is_ours else {}
+        notes = dict(_DATUM_NOTES.findall(opened.text)) if is_ours else {}
         return cls(opened.file, domain, is_ours, notes)
 
     @property

@@ -211,6 +211,19 @@ class ProcessingStep(Step):
         raise NotImplementedError
 
 
+class FilterStep(ProcessingStep):
+    """One that puts each trace through its ``filter``."""
+
+    filter: TraceFilter
+
+    @property
+    def largest_raw_sample(self) -> float:
+        return float(self.filter.job["largest"][0])
+
+    def samples(self, piece: "Piece") -> Samples:
+        return as_samples(piece.processor.filtered(piece.samples(), self.filter))
+
+
 def axis_after(part: Part, steps: tuple[Step, ...]) -> TraceAxis:
     axis = TraceAxis(part.samples, part.dt)
     for step in steps:

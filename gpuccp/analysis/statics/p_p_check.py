@@ -31,7 +31,7 @@ def is_only_p_p(
         other = replace(survey_model, earth=replace(middle, vs=vs, thomsen=None))
         return replace(traces, rules=replace(traces.rules, survey_model=other))
 
-    as_p_p = with_vs(np.where(middle.vs > 0, middle.vp, 0))
+    as_p_p = with_vs(middle.as_p_p().vs)
     enough = max(semblance(as_p_p, statics), semblance(as_p_p, geometry.no_statics())) / _DOMINANT
     if semblance(traces, statics) >= enough:
         return False

@@ -13,7 +13,6 @@ from ...earth.model import ModelLike, VelocityModel, as_earth_if_any, as_model, 
 from ...execution.executor import execute
 from ...execution.machine import ClusterKeywords, Machine, machine_keywords
 from ...io.units import Units
-from ...io.vertical_axis import VerticalAxis
 from ...survey.flow import Flow
 from ...survey.grid.bins import Grid
 from ...survey.grid.fitting import GridRequest, Like
@@ -26,7 +25,7 @@ from ..provenance import Provenance
 from ..time_axis import TimeAxis
 from ..volume import Volume, as_recorded
 from ..waves import binning_ratio, recorded_domain, wanted_domain, warn_of_wrong_component, wave_notes, with_sea_level
-from ..writing import Preview, show_preview
+from ..writing import Preview, in_ps_time, show_preview
 from .bin_sharing import BinShape, ShareRadius, footprint_in_scale
 from .empty_bins import warn_of_gaps
 from .plan import CcpPlan
@@ -157,7 +156,7 @@ def run_stack(
     """In the time of its wave. ``target`` is the axis that it is bound for, which is checked before the work."""
     grid, axis = stack_grid(flow, rules, request), TimeAxis.of(flow, rules.moveout_model)
     units = request.output_units(output_units, flow)
-    recorded = VerticalAxis(recorded_domain(wave), axis.start, axis.dt, axis.samples)
+    recorded = in_ps_time(axis)._replace(domain=recorded_domain(wave))
     show_preview(Preview(grid, axis, units, converted=target.axis_for(grid, recorded, units)))
     data, fold, report, _ = execute(flow, CcpPlan(rules, grid, axis, flow.geometry.offsets.high), machine)
     presence = presence_of(flow)

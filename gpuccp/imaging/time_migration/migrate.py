@@ -14,7 +14,6 @@ from ...errors import require_choice
 from ...execution.executor import execute
 from ...execution.machine import ClusterKeywords, machine_keywords
 from ...io.units import Units
-from ...io.vertical_axis import VerticalAxis
 from ...survey.grid.fitting import GridRequest, Like
 from ...survey.reading import SurveyLike, as_flow
 from ..ccp.rules import CcpRules
@@ -25,7 +24,7 @@ from ..provenance import Provenance
 from ..time_axis import TimeAxis
 from ..volume import Volume, as_recorded
 from ..waves import recorded_domain, warn_of_wrong_component, wave_notes, with_sea_level
-from ..writing import Preview, show_preview
+from ..writing import Preview, in_ps_time, show_preview
 from .illumination import Illumination, normalised
 from .image_points import ImagePoints
 from .plan import CcspPlan
@@ -133,7 +132,7 @@ def migrate(
     require_in_scale(rules, flow, earth)
     warn_of_wrong_component(flow, earth, wave)
     axis = TimeAxis.of(flow, survey_model)
-    recorded = VerticalAxis(recorded_domain(wave), axis.start, axis.dt, axis.samples)
+    recorded = in_ps_time(axis)._replace(domain=recorded_domain(wave))
     show_preview(Preview(grid, axis, units, converted=target.axis_for(grid, recorded, units)))
     plan = CcspPlan(flow, rules, ImagePoints(grid), survey_model, azimuth=grid.azimuth)
     data, fold, report, statuses = execute(flow, plan, runner)

@@ -37,7 +37,7 @@ _MAJOR_REVISION = Word(3501, "u1")
 _MINOR_REVISION = Word(3502, "u1")
 # Revision 2's words of the binary header, which segyio 1.9 does not know.
 _LONG_COUNT = Word(3269, "u4")
-_LONG_INTERVAL = Word(3273, "f8")
+LONG_INTERVAL = Word(3273, "f8")
 _EXTRA_HEADERS = Word(3507, "u2")
 _EXTRA_HEADERS_SECOND_HALF = Word(3509, "u2")
 _FIRST_TRACE = Word(3521, "u8")
@@ -71,7 +71,7 @@ class _BinaryHeader:
     def interval(self) -> float:
         """In microseconds."""
         if self.revision == 2:
-            interval = self.word(*_LONG_INTERVAL)
+            interval = self.word(*LONG_INTERVAL)
             if _SHORTEST_INTERVAL < interval < _LONGEST_INTERVAL:
                 return interval
         return self.word(BinField.Interval, "i2")

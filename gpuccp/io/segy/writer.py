@@ -14,6 +14,7 @@ from kernels_cuda.records import ceil_div
 from ... import __version__
 from ...errors import GpuccpError
 from ..units import Units
+from .layouts import LONG_INTERVAL
 from .trace_file import FILE_HEADER, IBM, IEEE, TEXT_HEADER, TRACE_HEADER
 
 _LAYOUT_VERSION = 1
@@ -24,7 +25,6 @@ _BLOCK_BYTES = 2 << 20  # converted at a time, to stay in the processor's cache
 _LABORATORY_SIZE = 100  # m
 #: Milliseconds in a unit of the delay word, by time scalar. The most widely understood comes first.
 _DELAY_UNITS = {1: 1, -10: 0.1, -100: 0.01, -1000: 0.001, 10: 10, 100: 100}
-_EXACT_INTERVAL = 3273
 _NEW_IN_REVISION_2 = ((3261, 3300), (3507, 3532))  # the first and last bytes
 
 # The text header is 40 cards, each of a label such as "C 1 " and then text.
@@ -95,8 +95,8 @@ def _with_exact_interval(header: bytes, dt: float) -> bytes:
     updated = bytearray(header)
     for first, last in _NEW_IN_REVISION_2:
         updated[first - 1 : last] = bytes(last - first + 1)
-    for byte, kind, value in ((_EXACT_INTERVAL, ">d", dt * 1e6), (BinField.SEGYRevision, ">H", 0x0200)):
-        struct.pack_into(kind, updated, byte - 1, value)
+    struct.pack_into(">d", updated, LONG_INTERVAL.byte - 1, dt * 1e6)
+    struct.pack_into(">H", updated, BinField.SEGYRevision - 1, 0x0200)
     return bytes(updated)
 
 

@@ -23,7 +23,7 @@ from ...signal.robust import median
 from ...signal.spectrum import dominant_period
 from ...wording import listing, places_in_words
 from ..direct_wave import direct_times, nearest_traces
-from ..flow import Flow
+from ..flow import Flow, headers_at
 from ..geometry.positions import HEADER_CHUNK
 from ..geometry.stations import Stations
 from ..pieces import Piece, ProcessingStep, as_array, as_samples, equal_runs
@@ -149,10 +149,8 @@ def _require_same_starts(pressure: Piece, pairing: Pairing) -> None:
         headers = replace(pressure, numbers=run, places=run).headers()
         partners = pairing.partners(as_array(run), is_live(headers))
         is_paired = partners != NO_PARTNER
-        numbers, rows = np.unique(partners[is_paired], return_inverse=True)
-        spans = np.split(numbers, np.flatnonzero(np.diff(numbers // HEADER_CHUNK)) + 1)
-        delays = [Piece(vertical, 0, own, own, ()).headers()["delay"] for own in spans]
-        if (np.abs(np.concatenate(delays)[rows] - headers["delay"][is_paired]) > _SAME_START * vertical.dt).any():
+        delays = headers_at(Flow.of([vertical]), partners[is_paired])["delay"]
+        if (np.abs(delays - headers["delay"][is_paired]) > _SAME_START * vertical.dt).any():
             raise GpuccpError(
                 f"{vertical.name}: its vertical traces start at other times (byte 109) than their pressure traces, so "
                 "they do not pair. Give both components one start time."

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from kernels_cuda.conditioning import trace_filter
-from kernels_cuda.records import FilterKind, Samples, TraceFilter
+from kernels_cuda.records import FLOAT_BYTES, FilterKind, Samples, TraceFilter
 
 from ...compute.arrays import as_numbers, to_host
 from ...compute.threads import in_order
@@ -26,7 +26,7 @@ from ..flow import Flow
 from ..geometry.positions import HEADER_CHUNK
 from ..geometry.spread import position_hash
 from ..geometry.stations import STATION_KINDS, Stations
-from ..pieces import Piece, ProcessingStep, as_samples, equal_runs
+from ..pieces import FilterStep, Piece, as_samples, equal_runs
 from .rotation import OTHER, rotation_in, with_component
 from .selection import OneComponent
 
@@ -86,7 +86,7 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False)
-class Deconvolution(ProcessingStep):
+class Deconvolution(FilterStep):
     """``taps`` has a row for each station of each kind, and a last one of zeros for traces at no station."""
 
     stations: tuple[Stations, ...]
@@ -110,10 +110,6 @@ class Deconvolution(ProcessingStep):
     @property
     def held_bytes(self) -> int:  # type: ignore[override]
         return sum(own.nbytes for own in self.taps)
-
-    @property
-    def largest_raw_sample(self) -> float:
-        return float(self.filter.job["largest"][0])
 
     @property
     def notes(self) -> dict[str, str]:
@@ -197,7 +193,7 @@ class _DesignTraces:
             least_fold = np.minimum(*(fold[own] for fold, own in zip(folds, numbers, strict=True)))
             draws = position_hash(headers["source"] + np.pi * headers["receiver"]) % _HASH_STEPS / _HASH_STEPS
             is_chosen = is_live(headers) & (numbers >= 0).all(axis=0) & (draws * least_fold < _DESIGN_TRACES)
-            yield from piece.only(np.flatnonzero(is_chosen)).split(_BLOCK_BYTES // (4 * flow.samples) + 1)
+            yield from piece.only(np.flatnonzero(is_chosen)).split(_BLOCK_BYTES // (FLOAT_BYTES * flow.samples) + 1)
 
     def filters(self) -> list[np.ndarray]:
         """For each kind, (stations, taps). What all traces have in common goes to the kind with the higher fold."""

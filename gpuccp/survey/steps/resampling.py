@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from kernels_cuda.conditioning import trace_filter
-from kernels_cuda.records import FilterKind, Samples, TraceFilter
+from kernels_cuda.records import FilterKind, TraceFilter
 
 from ...errors import GpuccpError, require_positive, wrong_type
 from ...io.segy.writer import MOST_SAMPLES
 from ...signal.resampling import resampling_taps
 from ..flow import Flow
-from ..pieces import Piece, ProcessingStep, TraceAxis, as_samples
+from ..pieces import FilterStep, TraceAxis
 
 _FEWEST_SAMPLES = 8
 _ROUNDING = 1e-6  # of a sample
 
 
 @dataclass(frozen=True, eq=False)
-class Resampling(ProcessingStep):
+class Resampling(FilterStep):
     old: TraceAxis
     new: TraceAxis
     filter: TraceFilter
@@ -43,15 +43,8 @@ class Resampling(ProcessingStep):
         return cls(TraceAxis(flow.samples, flow.dt), TraceAxis(samples, float(dt)), resampler)
 
     @property
-    def largest_raw_sample(self) -> float:
-        return float(self.filter.job["largest"][0])
-
-    @property
     def notes(self) -> dict[str, str]:
         return {"resampled": f"from {self.old.dt * 1e3:g} to {self.new.dt * 1e3:g} ms"}
 
     def axis(self, before: TraceAxis) -> TraceAxis:
         return self.new
-
-    def samples(self, piece: Piece) -> Samples:
-        return as_samples(piece.processor.filtered(piece.samples(), self.filter))

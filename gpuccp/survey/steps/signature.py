@@ -9,14 +9,14 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from kernels_cuda.conditioning import trace_filter, transform_length
-from kernels_cuda.records import FilterKind, Samples, TraceFilter
+from kernels_cuda.records import FilterKind, TraceFilter
 
 from ...errors import GpuccpError, wrong_type
 from ...io.signature import Wavelet, read_signature
 from ...signal.spectrum import power_of
 from ...signal.wavelets import mean_frequency, spectrum_at, zero_phase_shaping
 from ..flow import Flow
-from ..pieces import Piece, ProcessingStep, as_samples
+from ..pieces import FilterStep
 
 _LEAD_PERIODS = 1.5  # that a zero-phase wavelet begins before its peak
 _LEAST_REACH = 6  # periods, to each side of the filter
@@ -34,7 +34,7 @@ class EstimatedWavelet(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class ZeroPhasing(ProcessingStep):
+class ZeroPhasing(FilterStep):
     wavelet: Wavelet
     filter: TraceFilter
 
@@ -70,19 +70,12 @@ class ZeroPhasing(ProcessingStep):
         return self.wavelet.paths
 
     @property
-    def largest_raw_sample(self) -> float:
-        return float(self.filter.job["largest"][0])
-
-    @property
     def notes(self) -> dict[str, str]:
         return {"signature": f"{self.wavelet.name}, shaped to zero phase"}
 
     @property
     def parameters(self) -> Any:
         return {"signature": [self.wavelet.times, self.wavelet.amplitudes]}
-
-    def samples(self, piece: Piece) -> Samples:
-        return as_samples(piece.processor.filtered(piece.samples(), self.filter))
 
 
 def as_wavelet(signature: Any) -> Wavelet:
