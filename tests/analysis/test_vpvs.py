@@ -42,6 +42,12 @@ def test_a_ray_traced_line_with_a_fault(vs, start):
     assert vpvs(survey, model, ratio=start).ratio == pytest.approx(2750 / vs, rel=0.05)
 
 
+def test_an_s_p_line_gives_the_rock_s_ratio():
+    ps = record(LINE, UNIFORM, [Reflector(500), *fault(900, 1230)], samples=450, noise=0.2)
+    reciprocal = Survey(ps.load(), ps.receivers, ps.sources, dt=ps.dt)
+    assert vpvs(reciprocal, UNIFORM, ratio=3.2, wave="sp").ratio == pytest.approx(2, rel=0.05)
+
+
 def test_on_every_back_end(backend):
     sources, receivers = LINE.sources[LINE.sources[:, 0] < 1500], LINE.receivers[LINE.sources[:, 0] < 1500]
     near = np.abs(receivers - sources)[:, 0] < 600

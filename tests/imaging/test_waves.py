@@ -113,6 +113,10 @@ def test_p_p_fold_and_tiles_are_those_of_midpoints():
         gpuccp.vpvs(at_sea(300.0), SEA, wave="pp")
 
 
+def test_design_takes_no_wave_that_it_would_ignore(refused):
+    refused("design --receiver-interval 30 --shot-interval 120 --channels 80 --ratio 2 --wave pp", "--wave", status=2)
+
+
 def test_process_images_p_p_and_its_flags_repeat_the_stack(command):
     at_sea(300.0).write("nodes.sgy")
     command("process nodes.sgy --vp 2000 --wave pp --resample 0.008 --no-picks --no-statics -o result")

@@ -13,7 +13,7 @@ from ...planning.fold import FoldBinning
 from ...survey.reading import as_positions
 from ...wording import listing
 from ..console import print_json, print_rows, print_table, progress_bar, write_together
-from ..flags import GridFlags, SharingFlags, WaveFlags, check_files, function_of_time, numbers
+from ..flags import GridFlags, SharingFlags, VelocityFlags, WaveFlags, check_files, function_of_time, numbers
 from ..input_flags import InputFlags
 from ..layout_flags import LayoutFlags
 from ..tile_flags import LineFlags, TileFlags
@@ -173,7 +173,7 @@ def design(
     bin_width: float | None = None,
     plot: Path | None = None,
     json: bool = False,
-    velocities: WaveFlags,
+    velocities: VelocityFlags,
 ) -> None:
     """Check a spread's fold pattern, and choose its bins.
 
